@@ -1,0 +1,1 @@
+"""Channel-estimation simulator for near-field XL-MIMO."""

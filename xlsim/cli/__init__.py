@@ -1,0 +1,1 @@
+"""Thin commands: the only code that prints. Each imports its numerical libraries when it runs."""

@@ -1,0 +1,1 @@
+"""The estimator protocol, the registry and one module per method."""

@@ -1,0 +1,88 @@
+"""What every estimation method provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Generic, Literal, TypeVar
+
+from xlsim.fields import Settings
+from xlsim.physics.arrays import Complexes, System
+from xlsim.physics.channel import Channel, Geometry
+from xlsim.physics.wavefronts import Path
+
+Role = Literal["estimator", "genie", "bound"]
+OptionsT = TypeVar("OptionsT", bound=Settings)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An estimated channel.
+
+    Attributes:
+        H: Shape (rx antennas, tx antennas).
+        paths: The paths behind H, for methods that find paths.
+    """
+
+    H: Complexes
+    paths: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a method may know before any trial.
+
+    Attributes:
+        system: The carrier and the arrays.
+        assumed_paths: The number of scattered paths that on-grid methods look for by default.
+    """
+
+    system: System
+    assumed_paths: int = 3
+
+
+class NoOptions(Settings):
+    pass
+
+
+class Method(ABC, Generic[OptionsT]):
+    """A method with validated options, bound to one set-up. The docstring's first line describes it to users.
+
+    Attributes:
+        role: An "estimator" is called with the observation alone. A "genie" is called with the observation
+            and the true channel; so is a "bound", which returns an NMSE in place of an estimate.
+        needs_geometry: Whether the true paths are needed, which channels from a file do not have.
+    """
+
+    options_model: ClassVar[type[Settings]] = NoOptions
+    role: ClassVar[Role] = "estimator"
+    needs_geometry: ClassVar[bool] = False
+
+    def __init__(self, options: OptionsT, setup: Setup) -> None:
+        self.options = options
+        self.setup = setup
+
+    @abstractmethod
+    def prepare(self) -> Callable[..., Estimate | float]:
+        """Do the work that no trial changes, and return the function that handles one trial."""
+
+    def check(self) -> None:
+        """Raise InputError, without allocating, if the method cannot serve this set-up."""
+
+    def operations(self) -> float | None:
+        """Leading-order multiplications per trial, counted as in the paper's Table I; None if there is no formula."""
+        return None
+
+    def memory_bytes(self) -> float:
+        """A rough upper estimate of the working memory beyond a few channel matrices."""
+        return 0.0
+
+    def covered_distances(self) -> tuple[float | None, float | None]:
+        """The nearest line of sight and the nearest scatterer that the grids cover, in metres; None for no limit."""
+        return None, None
+
+
+def true_geometry(truth: Channel) -> Geometry:
+    """The geometry that a method with `needs_geometry` has been promised."""
+    if truth.geometry is None:
+        raise ValueError("this method needs the true paths, and the channel has none")
+    return truth.geometry

@@ -1,0 +1,124 @@
+"""Validated settings that read numbers the way engineers type them: `60e9`, `60 GHz`, `10 dB`, `inf`."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from xlsim.errors import SettingError, suggest
+
+NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|\.?inf(?:inity)?)"
+DECIMAL_COMMA = "has a decimal comma; write decimals with a point, and lists as [1, 2]"
+
+
+def parse_number(text: str) -> int | float | None:
+    """The number that the whole text spells, in base ten, or None."""
+    text = text.strip().replace("−", "-").lower()
+    if re.fullmatch(r"[-+]?\d{1,30}", text):
+        return int(text)
+    return float(text.replace(".inf", "inf")) if re.fullmatch(NUMBER, text) else None
+
+
+def quantity(units: Mapping[str, Callable[[float], float]]) -> Callable[[Any], Any]:
+    """A reader of a number that may be followed by one of `units`, each with its conversion."""
+    conversions = {unit.lower(): convert for unit, convert in units.items()}
+
+    def read(value: Any) -> Any:
+        if isinstance(value, bool):
+            raise ValueError(f"needs a number, not {str(value).lower()}")
+        if isinstance(value, float) and math.isnan(value):
+            raise ValueError("needs a number, not NaN")
+        if not isinstance(value, str):
+            return value
+        if re.search(r"\d,\d", value):
+            raise ValueError(f"{value!r} {DECIMAL_COMMA}")
+        match = re.fullmatch(rf"({NUMBER})\s*(\S*)", value.strip().replace("−", "-").lower())
+        number = parse_number(match[1]) if match else None
+        if match is None or number is None or (match[2] and match[2] not in conversions):
+            raise ValueError(f"{value!r} is not a number" + (f" in {', '.join(units)}" if units else ""))
+        return conversions[match[2]](number) if match[2] else number
+
+    return read
+
+
+def _times(factor: float) -> Callable[[float], float]:
+    return lambda number: number * factor
+
+
+def _from_decibels(number: float) -> float:
+    return math.inf if number > 3000 else 10 ** (number / 10)
+
+
+def _as_span(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if not isinstance(value, list | tuple):
+        return (value, value)
+    if len(value) not in (1, 2):
+        raise ValueError(f"needs a number or a range [low, high], not {len(value)} values; lists go under sweep")
+    return (value[0], value[-1])
+
+
+def _ordered(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise ValueError(f"the range [{span[0]:g}, {span[1]:g}] is reversed; try [{span[1]:g}, {span[0]:g}]")
+    return span
+
+
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+AnyCase = BeforeValidator(_lower_case)
+Count = Annotated[int, BeforeValidator(quantity({}))]
+Number = Annotated[float, BeforeValidator(quantity({}))]
+Decibels = Annotated[float, BeforeValidator(quantity({"dB": float}))]
+PowerRatio = Annotated[float, Field(ge=0), BeforeValidator(quantity({"dB": _from_decibels}))]
+Hertz = Annotated[
+    float,
+    BeforeValidator(
+        quantity({"Hz": float, "kHz": _times(1e3), "MHz": _times(1e6), "GHz": _times(1e9), "THz": _times(1e12)})
+    ),
+]
+Metres = Annotated[
+    float, Field(ge=1e-3, le=1e9), BeforeValidator(quantity({"m": float, "cm": _times(1e-2), "km": _times(1e3)}))
+]
+Degrees = Annotated[float, Field(ge=-180, le=180), BeforeValidator(quantity({"deg": float, "°": float}))]
+MetreSpan = Annotated[tuple[Metres, Metres], BeforeValidator(_as_span), AfterValidator(_ordered)]
+DegreeSpan = Annotated[tuple[Degrees, Degrees], BeforeValidator(_as_span), AfterValidator(_ordered)]
+
+
+class Settings(BaseModel):
+    """Frozen settings whose keys match in any letter case. An unknown key is an error with a suggestion."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, protected_namespaces=())
+
+    @classmethod
+    def known_key(cls, key: str) -> str:
+        """The field that `key` names."""
+        names = [field.alias or name for name, field in cls.model_fields.items()]
+        if key in names:
+            return key
+        for name in names:
+            if name.lower() == key.lower():
+                return name
+        if cls.model_config.get("extra") == "allow":
+            return key
+        raise SettingError(key, f"unknown key; {suggest(key, names)}")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _match_keys(cls, data: Any) -> Any:
+        if data is None:
+            return {}
+        if not isinstance(data, Mapping):
+            return data
+        matched: dict[str, Any] = {}
+        for key, value in data.items():
+            name = cls.known_key(str(key))
+            if name in matched:
+                raise SettingError(str(key), "is given twice; keep one")
+            matched[name] = value
+        return matched

@@ -1,0 +1,1 @@
+"""Arrays, wavefronts, channel draws, pilots, observations, validity distances and the bound."""

@@ -1,0 +1,65 @@
+"""Block-diagonal matrices, kept as their blocks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xlsim.physics.arrays import Complexes
+
+
+def hermitian(matrices: Complexes) -> Complexes:
+    """The conjugate transpose of a matrix, or of each in a stack."""
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def diagonal_blocks(matrix: Complexes, count: int) -> Complexes:
+    """The diagonal blocks of a (count·rows, count·columns) matrix, shape (count, rows, columns)."""
+    index = np.arange(count)
+    return matrix.reshape(count, matrix.shape[0] // count, count, -1)[index, :, index]
+
+
+def block_diagonal(blocks: Complexes) -> Complexes:
+    """The inverse of `diagonal_blocks`."""
+    count, rows, columns = blocks.shape
+    matrix = np.zeros((count, rows, count, columns), blocks.dtype)
+    index = np.arange(count)
+    matrix[index, :, index] = blocks
+    return matrix.reshape(count * rows, count * columns)
+
+
+@dataclass(frozen=True)
+class Beamformer:
+    """A block-diagonal map P from one end's antennas to its beams.
+
+    Attributes:
+        blocks: Shape (subarrays, beams per subarray, antennas per subarray). A dense map is one block.
+    """
+
+    blocks: Complexes
+
+    def to_beams(self, columns: Complexes) -> Complexes:
+        """P·columns, from shape (antennas, n) to (beams, n)."""
+        count, beams, antennas = self.blocks.shape
+        width = columns.shape[1]
+        return (self.blocks @ columns.reshape(count, antennas, width)).reshape(count * beams, width)
+
+    def to_antennas(self, columns: Complexes) -> Complexes:
+        """Pᴴ·columns, from shape (beams, n) to (antennas, n)."""
+        count, beams, antennas = self.blocks.shape
+        width = columns.shape[1]
+        return (hermitian(self.blocks) @ columns.reshape(count, beams, width)).reshape(count * antennas, width)
+
+
+def project(rx: Beamformer, matrix: Complexes, tx: Beamformer) -> Complexes:
+    """P_r·matrix·P_tᴴ, from shape (rx antennas, tx antennas) to (rx beams, tx beams)."""
+    return _times_blocks(rx.to_beams(matrix), hermitian(tx.blocks))
+
+
+def back_project(rx: Beamformer, matrix: Complexes, tx: Beamformer) -> Complexes:
+    """P_rᴴ·matrix·P_t, the adjoint of `project`."""
+    return rx.to_antennas(_times_blocks(matrix, tx.blocks))
+
+
+def _times_blocks(matrix: Complexes, blocks: Complexes) -> Complexes:
+    rows = len(matrix)
+    return (matrix.reshape(rows, len(blocks), -1).swapaxes(0, 1) @ blocks).swapaxes(0, 1).reshape(rows, -1)

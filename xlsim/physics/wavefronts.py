@@ -1,0 +1,124 @@
+"""Array responses and the paper's four line-of-sight models."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from xlsim.physics.arrays import Complexes, Reals, System, Ula
+
+LosModel = Literal["nuswm", "uswm", "parabolic", "sopm"]
+
+
+def phasors(phase: Reals) -> Complexes:
+    """exp(j·phase) in the precision of `phase`; faster than the complex exponential."""
+    result = np.empty(phase.shape, np.result_type(phase, np.complex64))
+    result.real = np.cos(phase)
+    result.imag = np.sin(phase)
+    return result
+
+
+def steering_vectors(array: Ula, direction: Reals, curvature: Reals) -> Complexes:
+    """Parabolic-wavefront responses, exp(-jk(δ·direction + δ²·curvature)).
+
+    Args:
+        direction: Direction cosines in [-1, 1], shape (atoms,).
+        curvature: Quadratic coefficients in 1/m, shape (atoms,).
+
+    Returns:
+        Unit-modulus columns, shape (antennas, atoms).
+    """
+    offsets = array.positions[:, None]
+    return phasors(-array.wavenumber * offsets * (direction + offsets * curvature))
+
+
+@dataclass(frozen=True)
+class Path:
+    """One path in the paper's transformed parameters: gain · a_r(φ_r, α_r) a_t(φ_t, α_t)ᴴ ⊙ Λ(η).
+
+    Attributes:
+        gain: Complex gain between the array centres.
+        rx_direction, tx_direction: Direction cosines φ_r and φ_t.
+        rx_curvature, tx_curvature: α_r and α_t in 1/m. A diverging wave has α_r ≥ 0 and α_t ≤ 0.
+        coupling: η in 1/m; zero for a point scatterer.
+        range_m: The length of the path, or NaN where it is not known.
+    """
+
+    gain: complex
+    rx_direction: float
+    rx_curvature: float
+    tx_direction: float
+    tx_curvature: float
+    coupling: float = 0.0
+    range_m: float = math.nan
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where the receiver stands: the distance R in metres and the angles θ_r, θ_t and φ_r in radians."""
+
+    distance: float
+    rx_elevation: float
+    tx_elevation: float
+    rx_azimuth: float
+
+    def path(self, gain: complex = 1.0) -> Path:
+        """The line-of-sight path of this placement."""
+        rx_direction = math.sin(self.rx_elevation) * math.cos(self.rx_azimuth)
+        tx_direction = math.sin(self.tx_elevation)
+        return Path(
+            gain=gain,
+            rx_direction=rx_direction,
+            rx_curvature=(1 - rx_direction**2) / (2 * self.distance),
+            tx_direction=tx_direction,
+            tx_curvature=-(1 - tx_direction**2) / (2 * self.distance),
+            coupling=math.cos(self.rx_elevation) * math.cos(self.tx_elevation) / self.distance,
+            range_m=self.distance,
+        )
+
+
+def parabolic_matrix(system: System, path: Path) -> Complexes:
+    """The path's channel under the parabolic model, gain included, shape (rx antennas, tx antennas).
+
+    Notes:
+        Λ's phase is linear along each row. Splitting the transmit offset into a coarse and a fine part
+        takes 2·N_r·√N_t sines in place of N_r·N_t.
+    """
+    rx, tx = system.rx, system.tx
+    receive = path.gain * steering_vectors(rx, np.array([path.rx_direction]), np.array([path.rx_curvature]))
+    transmit = steering_vectors(tx, np.array([path.tx_direction]), np.array([path.tx_curvature]))
+    stride = 1 << (tx.antennas.bit_length() // 2)
+    slope = system.wavenumber * path.coupling * rx.positions[:, None]
+    coarse = receive * phasors(slope * tx.positions[::stride])
+    fine = phasors(slope * (np.arange(stride) * tx.spacing))
+    coupled = (coarse[:, :, None] * fine[:, None, :]).reshape(rx.antennas, -1)[:, : tx.antennas]
+    coupled *= transmit.conj().T
+    return coupled
+
+
+def excess_distance(system: System, placement: Placement, model: LosModel) -> Reals:
+    """r_mn − R in metres under a line-of-sight model, shape (rx antennas, tx antennas)."""
+    path, distance = placement.path(), placement.distance
+    rx, tx = system.rx.positions[:, None], system.tx.positions[None, :]
+    linear = rx * path.rx_direction - tx * path.tx_direction
+    if model in ("nuswm", "uswm"):
+        alignment = path.rx_direction * path.tx_direction + path.coupling * distance
+        squares = 2 * distance * linear + (rx**2 + tx**2) - 2 * alignment * rx * tx
+        # r − R = (r² − R²)/(r + R) loses no digits at long range.
+        return np.asarray(squares / (np.sqrt(distance**2 + squares) + distance))
+    product = rx * tx
+    if model == "sopm":
+        rx_centre = np.repeat(system.rx.subarray_centres, system.rx.subarray_antennas)[:, None]
+        tx_centre = np.repeat(system.tx.subarray_centres, system.tx.subarray_antennas)[None, :]
+        product = tx_centre * rx + rx_centre * tx - rx_centre * tx_centre
+    return np.asarray(linear + rx**2 * path.rx_curvature - tx**2 * path.tx_curvature - path.coupling * product)
+
+
+def los_matrix(system: System, placement: Placement, model: LosModel) -> Complexes:
+    """The line-of-sight channel with unit gain between the array centres, shape (rx antennas, tx antennas)."""
+    excess = excess_distance(system, placement, model)
+    matrix = phasors(-system.wavenumber * excess)
+    if model == "nuswm":
+        matrix *= placement.distance / (placement.distance + excess)
+    return matrix

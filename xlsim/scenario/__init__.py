@@ -1,0 +1,1 @@
+"""The scenario schema, YAML reading, overrides and sweeps."""

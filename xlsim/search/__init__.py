@@ -1,0 +1,1 @@
+"""Dictionaries, fast correlation, greedy pursuit and refinement. Knows no scenario."""

@@ -1,0 +1,1 @@
+"""One trial, the runner and its executors."""
