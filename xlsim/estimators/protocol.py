@@ -81,8 +81,8 @@ class Method(ABC, Generic[OptionsT]):
         return None, None
 
 
-def true_geometry(truth: Channel) -> Geometry:
+def true_geometry(truth: Channel | None) -> Geometry:
     """The geometry that a method with `needs_geometry` has been promised."""
-    if truth.geometry is None:
+    if truth is None or truth.geometry is None:
         raise ValueError("this method needs the true paths, and the channel has none")
     return truth.geometry

@@ -97,6 +97,16 @@ def parabolic_matrix(system: System, path: Path) -> Complexes:
     return coupled
 
 
+def coupling_product(system: System, model: LosModel) -> Reals:
+    """δ_r·δ_t, or for the SOPM its expansion about each pair of subarray centroids."""
+    rx, tx = system.rx.positions[:, None], system.tx.positions
+    if model != "sopm":
+        return rx * tx
+    rx_centre = np.repeat(system.rx.subarray_centres, system.rx.subarray_antennas)[:, None]
+    tx_centre = np.repeat(system.tx.subarray_centres, system.tx.subarray_antennas)
+    return tx_centre * rx + rx_centre * tx - rx_centre * tx_centre
+
+
 def excess_distance(system: System, placement: Placement, model: LosModel) -> Reals:
     """r_mn − R in metres under a line-of-sight model, shape (rx antennas, tx antennas)."""
     path, distance = placement.path(), placement.distance
@@ -107,11 +117,7 @@ def excess_distance(system: System, placement: Placement, model: LosModel) -> Re
         squares = 2 * distance * linear + (rx**2 + tx**2) - 2 * alignment * rx * tx
         # r − R = (r² − R²)/(r + R) loses no digits at long range.
         return np.asarray(squares / (np.sqrt(distance**2 + squares) + distance))
-    product = rx * tx
-    if model == "sopm":
-        rx_centre = np.repeat(system.rx.subarray_centres, system.rx.subarray_antennas)[:, None]
-        tx_centre = np.repeat(system.tx.subarray_centres, system.tx.subarray_antennas)[None, :]
-        product = tx_centre * rx + rx_centre * tx - rx_centre * tx_centre
+    product = coupling_product(system, model)
     return np.asarray(linear + rx**2 * path.rx_curvature - tx**2 * path.tx_curvature - path.coupling * product)
 
 

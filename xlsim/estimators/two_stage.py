@@ -1,0 +1,54 @@
+"""Methods that estimate the line of sight, subtract it, and estimate the scattered paths from the rest."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from xlsim.estimators.nlos_stages import Stage
+from xlsim.estimators.protocol import Estimate, Method, Setup
+from xlsim.physics.arrays import Complexes, System
+from xlsim.physics.channel import Channel
+from xlsim.physics.observation import Observation, Whitened, whiten
+
+# Gives the line-of-sight estimate and what it explains of the whitened measurements.
+LosStage = Callable[[Whitened, Channel | None], tuple[Estimate, Complexes]]
+
+
+class TwoStageOptions(Protocol):
+    """The options of a line-of-sight stage joined with those of a scattered-path stage."""
+
+    min_distance_m: float
+
+    def check_los(self, system: System) -> None: ...
+    def los_stage(self, system: System) -> LosStage: ...
+    def los_operations(self, system: System) -> float: ...
+    def los_bytes(self, system: System) -> float: ...
+    def nlos_stage(self, setup: Setup) -> Stage: ...
+    def nlos_operations(self, setup: Setup) -> float: ...
+    def polar_bytes(self, system: System) -> float: ...
+
+
+class TwoStage(Method[Any]):
+    options: TwoStageOptions
+
+    def check(self) -> None:
+        self.options.check_los(self.setup.system)
+
+    def prepare(self) -> Callable[..., Estimate]:
+        los_stage, nlos_stage = self.options.los_stage(self.setup.system), self.options.nlos_stage(self.setup)
+
+        def estimate(obs: Observation, truth: Channel | None = None) -> Estimate:
+            whitened = whiten(obs)
+            los, explained = los_stage(whitened, truth)
+            nlos = nlos_stage(whitened, whitened.Y - explained)
+            return Estimate(los.H + nlos.H, los.paths + nlos.paths)
+
+        return estimate
+
+    def operations(self) -> float:
+        return self.options.los_operations(self.setup.system) + self.options.nlos_operations(self.setup)
+
+    def memory_bytes(self) -> float:
+        return self.options.los_bytes(self.setup.system) + self.options.polar_bytes(self.setup.system)
+
+    def covered_distances(self) -> tuple[float, float]:
+        return self.options.min_distance_m, self.options.min_distance_m

@@ -1,0 +1,16 @@
+"""Sizes beyond which input is refused before anything is allocated. All lie well above real use."""
+
+SCENARIO_BYTES = 100_000
+SCENARIO_NODES = 100_000  # after aliases are expanded
+SCENARIO_DEPTH = 32
+ANTENNAS = 8192
+PATHS = 256
+GRID_AXIS = 1_000_000
+PLACEMENT_CANDIDATES = 200_000_000
+ESTIMATORS = 64
+SWEEP_KEYS = 8
+SWEEP_POINTS = 5000
+POINTS_TIMES_TRIALS = 10_000_000
+RESULTS_BYTES = 4e9
+WORKER_BYTES = 8e9
+WORKERS = 1024

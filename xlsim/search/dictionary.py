@@ -1,0 +1,105 @@
+"""Polar-domain dictionaries: every atom is a chirp times a Fourier vector, so no dictionary is stored."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from xlsim.physics.arrays import Complexes, Indices, Reals, Ula
+from xlsim.physics.wavefronts import phasors, steering_vectors
+
+PAPER_CURVATURES = 7
+# Largest step, in radians at the array's edge, between neighbouring curvatures of a default grid.
+CURVATURE_STEP = 2.0
+
+
+def edge_phase(array: Ula, curvature: float) -> float:
+    """The phase in radians that a curvature adds at the ends of the array."""
+    return array.wavenumber * curvature * (array.aperture / 2) ** 2
+
+
+def default_curvature_count(array: Ula, min_distance: float) -> int:
+    """The paper's 7, or more where the aperture is so large that 7 would leave gaps."""
+    return max(PAPER_CURVATURES, math.ceil(edge_phase(array, 1 / (2 * min_distance)) / CURVATURE_STEP) + 1)
+
+
+def cell_centres(count: int) -> Reals:
+    """The centres of `count` equal cells on [-1, 1]."""
+    return (2 * np.arange(count) + 1) / count - 1
+
+
+def fourier_sums(terms: Complexes, points: int) -> Complexes:
+    """Σ_m terms[..., m]·exp(2πj·mq/points) for q < points, however many terms there are."""
+    if terms.shape[-1] > points:
+        padded = np.pad(terms, [(0, 0)] * (terms.ndim - 1) + [(0, -terms.shape[-1] % points)])
+        terms = padded.reshape(*terms.shape[:-1], -1, points).sum(axis=-2)
+    return np.asarray(fft.ifft(terms, points, norm="forward"))
+
+
+class Dictionary:
+    """Steering vectors on a grid of direction cosines (cell centres on [-1, 1]) and curvatures.
+
+    Atom number c·angles + q has curvature c and direction q.
+
+    Attributes:
+        allowed: Which atoms belong to the dictionary, shape (atoms,); None for all of them.
+        dechirp: Turns correlation with one curvature's atoms into a DFT, shape (curvatures, antennas).
+    """
+
+    def __init__(self, array: Ula, angles: int, curvatures: Reals, allowed: Reals | None = None) -> None:
+        self.array = array
+        self.angles = angles
+        self.directions = cell_centres(angles)
+        self.curvatures = curvatures
+        self.allowed = allowed
+        ramp = np.pi * self.directions[0] * np.arange(array.antennas)
+        chirps = array.wavenumber * curvatures[:, None] * array.positions**2
+        self.dechirp = phasors(chirps + ramp).astype(np.complex64)
+        self._twiddles = phasors(-2 * np.pi / angles * np.arange(angles)).astype(np.complex64)
+
+    @property
+    def size(self) -> int:
+        return self.angles * len(self.curvatures)
+
+    def parameters(self, atoms: Indices) -> tuple[Reals, Reals]:
+        """The atoms' directions and curvatures."""
+        return self.directions[atoms % self.angles], self.curvatures[atoms // self.angles]
+
+    def atoms(self, atoms: Indices) -> Complexes:
+        """Shape (antennas, len(atoms)), in double precision."""
+        return steering_vectors(self.array, *self.parameters(atoms))
+
+    def search_atoms(self, atoms: Indices) -> Complexes:
+        """`atoms` from tables, in single precision, each up to a phase."""
+        turns = np.multiply.outer(atoms % self.angles, np.arange(self.array.antennas)) % self.angles
+        return np.asarray((self._twiddles[turns] * self.dechirp[atoms // self.angles].conj()).T)
+
+    def correlate(self, vectors: Complexes) -> Complexes:
+        """aᴴx for every atom a of `search_atoms` and every row x, from shape (n, antennas) to (n, atoms)."""
+        return fourier_sums(vectors[:, None, :] * self.dechirp, self.angles).reshape(len(vectors), -1)
+
+
+def uniform_dictionary(array: Ula, sign: int, angles: int, curvatures: int, min_distance: float) -> Dictionary:
+    """Curvatures evenly spaced on [0, 1/(2·min_distance)]; `sign` is +1 at the receiver and -1 at the transmitter."""
+    return Dictionary(array, angles, sign * np.linspace(0, 1 / (2 * min_distance), curvatures))
+
+
+def ring_count(array: Ula, beta: float, min_distance: float) -> int:
+    """How many rings at broadside lie beyond `min_distance`."""
+    return int(_outer_ring(array, beta) / min_distance)
+
+
+def ring_dictionary(array: Ula, sign: int, angles: int, beta: float, min_distance: float) -> Dictionary:
+    """Cui and Dai's sampling: per direction θ, a far-field atom and rings at Z/k down to `min_distance`.
+
+    Notes:
+        Z = (Nd)²(1 − θ²)/(2λβ²), so ring k has the same curvature (1 − θ²)·k/(2Z) in every direction.
+    """
+    outer = _outer_ring(array, beta)
+    rings = np.arange(ring_count(array, beta, min_distance) + 1)
+    allowed = outer * (1 - cell_centres(angles) ** 2) >= min_distance * rings[:, None]
+    return Dictionary(array, angles, sign * rings / (2 * outer), allowed.ravel())
+
+
+def _outer_ring(array: Ula, beta: float) -> float:
+    return (array.antennas * array.spacing) ** 2 / (2 * array.wavelength * beta**2)

@@ -1,0 +1,29 @@
+"""Searches run in single precision; fits and scores stay in double."""
+
+import math
+
+import numpy as np
+
+from xlsim.physics.arrays import Complexes, Reals
+from xlsim.physics.blocks import Beamformer
+from xlsim.physics.metrics import energy
+
+
+def to_single(values: Complexes) -> Complexes:
+    """`values` scaled to unit norm, as complex64. No search depends on scale, and this way none underflows."""
+    norm = math.sqrt(energy(values))
+    return (values * (1 / norm if norm else 1)).astype(np.complex64)
+
+
+def single_beamformer(beamformer: Beamformer) -> Beamformer:
+    return Beamformer(np.ascontiguousarray(to_single(beamformer.blocks)))
+
+
+def squared_magnitude(values: Complexes) -> Reals:
+    magnitude = np.abs(values)
+    return np.multiply(magnitude, magnitude, out=magnitude)
+
+
+def reciprocal(squared_norms: Reals) -> Reals:
+    """1/‖column‖², damped for columns that the pilots barely see, whose norms are rounding error."""
+    return 1 / np.maximum(squared_norms, 1e-6 * squared_norms.max() + 1e-30)

@@ -1,0 +1,55 @@
+"""aᴴPa for every atom a of a dictionary: sum P's chirped diagonals, then take one FFT per curvature."""
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from scipy import fft
+
+from xlsim.physics.arrays import Complexes, Reals
+from xlsim.physics.wavefronts import phasors
+from xlsim.search.dictionary import Dictionary, fourier_sums
+
+# Each diagonal is summed in runs of this length, which keeps the tables at N²/32 entries per curvature.
+RUN = 32
+
+
+class QuadraticForms:
+    """Quadratic forms of a Hermitian, block-diagonal P with `blocks` equal blocks.
+
+    Notes:
+        aᴴPa = s₀ + 2·Re Σ_ℓ s_ℓ·exp(jπℓφ), where s_ℓ = Σ_n P[n+ℓ, n]·exp(jkαℓd(2δ_n + ℓd)).
+        The chirp is linear in δ_n, so it splits into a factor within a run and a factor per run.
+    """
+
+    def __init__(self, dictionary: Dictionary, blocks: int) -> None:
+        array = dictionary.array
+        self._angles = dictionary.angles
+        self._size = array.antennas // blocks
+        self._run = min(RUN, self._size)
+        self._runs = -(-self._size // self._run)
+        lags = np.arange(self._size)[:, None, None]
+        slope = array.wavenumber * array.spacing * lags * dictionary.curvatures
+        starts = array.positions.reshape(blocks, -1)[:, :: self._run].reshape(-1, 1)
+        per_run = slope * (2 * starts + lags * array.spacing) + np.pi * dictionary.directions[0] * lags
+        self._within_run = phasors(slope * 2 * array.spacing * np.arange(self._run)[:, None]).astype(np.complex64)
+        self._per_run = phasors(per_run).astype(np.complex64)
+
+    def lag_sums(self, blocks: Complexes) -> Complexes:
+        """s_ℓ of each block, from shape (blocks, size, size) to (blocks, curvatures, size)."""
+        count, size, length = len(blocks), self._size, self._runs * self._run
+        padded = np.zeros((count, size + length, length), np.complex64)
+        padded[:, :size, :size] = blocks
+        block_step, row_step, column_step = padded.strides
+        diagonals = as_strided(padded, (size, count, length), (row_step, block_step, row_step + column_step))
+        sums = np.ascontiguousarray(diagonals).reshape(size, -1, self._run) @ self._within_run
+        sums *= self._per_run
+        return np.ascontiguousarray(sums.reshape(size, count, self._runs, -1).sum(axis=2).transpose(1, 2, 0))
+
+    def evaluate(self, lag_sums: Complexes) -> Reals:
+        """The forms from their `lag_sums`, from shape (..., size) to (..., angles)."""
+        if 2 * self._size <= self._angles:
+            return np.asarray(fft.irfft(lag_sums, self._angles, norm="forward"))
+        return np.asarray(2 * fourier_sums(lag_sums, self._angles).real - lag_sums[..., :1].real)
+
+    def __call__(self, blocks: Complexes) -> Reals:
+        """aᴴPa, shape (atoms,)."""
+        return self.evaluate(self.lag_sums(blocks).sum(axis=0)).ravel()
