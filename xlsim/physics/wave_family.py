@@ -84,7 +84,7 @@ class WaveModel:
     @property
     def has_range(self) -> bool:
         """Whether one range sets both curvatures: α = ±(1 − φ²)/(2R)."""
-        return INVERSE_RANGE in self.free
+        return self.free == _RANGED
 
     def expand(self, parameters: Reals) -> tuple[Reals, Reals]:
         """The terms, shape (7,), and their derivatives by the parameters, shape (7, parameters)."""
@@ -108,3 +108,4 @@ COUPLED = WaveModel("coupled", (*POINT.free, COUPLING))
 SPHERICAL = WaveModel("spherical", _RANGED, spherical=True, tapered=True)
 UNIFORM_SPHERICAL = WaveModel("uniform spherical", _RANGED, spherical=True)
 PARABOLIC = WaveModel("parabolic", _RANGED)
+GENERAL = WaveModel("general", tuple(range(TERMS)))

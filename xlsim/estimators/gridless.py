@@ -1,0 +1,58 @@
+"""The gridless estimator: continuous path parameters, and no knowledge of how many paths there are."""
+
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from xlsim import limits
+from xlsim.estimators.nlos_stages import NearFieldOptions, scan_bytes
+from xlsim.estimators.protocol import Estimate, Method
+from xlsim.fields import AnyCase, Count, Number
+from xlsim.physics.blocks import Beamformer
+from xlsim.physics.metrics import energy
+from xlsim.physics.observation import Observation, Whitened, whiten
+from xlsim.search.gridless.detection import coarse_shape
+from xlsim.search.gridless.pursuit import GridlessSearch, Pursuit
+from xlsim.search.gridless.reporting import fitted_paths
+
+
+class GridlessOptions(NearFieldOptions):
+    false_alarm: Annotated[Number, Field(ge=1e-12, le=0.5)] = 0.02
+    """About how often noise alone is reported as a path."""
+    max_paths: Annotated[Count, Field(ge=1, le=limits.PATHS)] = 24
+    """The search stops at this many paths."""
+    noise: Annotated[Literal["given", "estimate"], AnyCase] = "given"
+    """Use the observation's noise variance when it has one, or always estimate it."""
+
+
+class Gridless(Method[GridlessOptions]):
+    """Newtonised OMP over wavefronts, which finds how many paths there are and each one's model."""
+
+    options_model = GridlessOptions
+
+    def prepare(self) -> Callable[[Observation], Estimate]:
+        options, system = self.options, self.setup.system
+        search = GridlessSearch(system, options.min_distance_m, options.false_alarm, options.max_paths)
+
+        def estimate(obs: Observation) -> Estimate:
+            whitened = whiten(obs)
+            # The search's floors and guards are set for measurements and beams of unit norm.
+            level = energy(whitened.Y) ** 0.5
+            beam_norm = (energy(whitened.tx.blocks) / system.tx.beams) ** 0.5
+            fit = None
+            if level:
+                stated = None if obs.noise_var is None or options.noise == "estimate" else obs.noise_var / level**2
+                unit = Whitened(whitened.Y / level, whitened.rx, Beamformer(whitened.tx.blocks / beam_norm), whitened.cholesky)
+                fit = Pursuit(search, unit, stated).run()
+            if fit is None:
+                return Estimate(np.zeros((system.rx.antennas, system.tx.antennas), complex))
+            fit.gains *= level / beam_norm
+            return Estimate(fit.view.channel(fit.waves, fit.gains), fitted_paths(fit))
+
+        return estimate
+
+    def memory_bytes(self) -> float:
+        arrays = self.setup.system.rx, self.setup.system.tx
+        return sum(scan_bytes(array, *coarse_shape(array, self.options.min_distance_m)) for array in arrays)

@@ -1,0 +1,1 @@
+"""Newtonised orthogonal matching pursuit over wavefronts: detect a path, refine all, let the data choose models."""

@@ -1,0 +1,42 @@
+"""The paths of a fit, in the paper's parameters."""
+
+import math
+
+import numpy as np
+
+from xlsim.physics.arrays import Reals
+from xlsim.physics.wave_family import POINT
+from xlsim.physics.wavefronts import Path
+from xlsim.search.gridless.fitting import Fit, solve_damped
+from xlsim.search.gridless.selection import wrapped
+from xlsim.search.gridless.waves import Wave
+
+# A range is reported when its inverse stands this many standard deviations from zero.
+SIGNIFICANCE = 3
+
+
+def fitted_paths(fit: Fit) -> tuple[Path, ...]:
+    """Strongest first."""
+    covariance = fit.noise / 2 * solve_damped(fit.hessian, np.eye(len(fit.hessian)))
+    deviations = np.sqrt(np.abs(covariance.diagonal()))
+    system = fit.view.space.system
+    paths = []
+    for seen, gain, span in zip(fit.seen, fit.gains, fit.spans, strict=True):
+        terms = wrapped(seen.terms)
+        # Moving a direction by 2 negates the response of an array with an even number of antennas.
+        turns = np.rint((seen.terms - terms)[0:4:2] / 2) @ [system.rx.antennas - 1, system.tx.antennas - 1]
+        rx_direction, rx_curvature, tx_direction, tx_curvature, coupling = terms[:5].tolist()
+        range_m = _range(seen.wave, terms, deviations[span])
+        gain = complex(gain) * (-1) ** int(turns % 2)
+        paths.append(Path(gain, rx_direction, rx_curvature, tx_direction, tx_curvature, coupling, range_m))
+    return tuple(sorted(paths, key=lambda path: -abs(path.gain)))
+
+
+def _range(wave: Wave, terms: Reals, deviations: Reals) -> float:
+    """The path's length: the range of a spherical wave, or the sum of a point scatterer's two distances."""
+    if wave.model.has_range and wave.parameters[-1] > SIGNIFICANCE * deviations[-1]:
+        return 1 / float(wave.parameters[-1])
+    curvatures = terms[1:4:2] * [1, -1]
+    if wave.model is POINT and np.all(curvatures > SIGNIFICANCE * deviations[1::2]):
+        return float(np.sum((1 - terms[0:4:2] ** 2) / (2 * curvatures)))
+    return math.nan
