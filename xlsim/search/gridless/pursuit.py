@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from xlsim.physics.arrays import Complexes, Reals, System
+from xlsim.physics.blocks import back_project
 from xlsim.physics.metrics import energy
 from xlsim.physics.observation import Whitened
 from xlsim.physics.wave_family import COUPLED
 from xlsim.search.gridless.detection import CoarseGrid, Detector, false_alarm_threshold
 from xlsim.search.gridless.fitting import Fit, refine
+from xlsim.search.gridless.growth import central_patches, grow_wave
 from xlsim.search.gridless.selection import choose_models, penalty, removal_costs, wrapped
 from xlsim.search.gridless.waves import SeenWave, Viewpoint, Wave, WaveSpace
 
@@ -28,7 +30,9 @@ class GridlessSearch:
     def __init__(self, system: System, min_distance: float, false_alarm: float, max_paths: int) -> None:
         self.space = WaveSpace(system, min_distance)
         self.grids = CoarseGrid(system.rx, 1, min_distance), CoarseGrid(system.tx, -1, min_distance)
-        cells = math.prod(max(grid.scanner.dictionary.size / 2, 1) for grid in self.grids)
+        self.patches = central_patches(self.space, min_distance)
+        # Curvature and coupling, being refined too, give noise about three more chances per cell.
+        cells = 3 * math.prod(max(grid.scanner.dictionary.size / 2, 1) for grid in self.grids)
         self.threshold = false_alarm_threshold(cells, false_alarm)
         self.max_paths = max(1, min(max_paths, system.rx.beams * system.tx.beams // 7))
 
@@ -85,6 +89,9 @@ class Pursuit:
             return None
         noise = self._noise(misfit - captured, len(seen) + 1)
         fit = Fit(self._view, residual, [self._view.see(Wave(COUPLED, np.append(start, 0)))], noise)
+        if self._search.patches and captured < misfit / 4 and captured > 2 * threshold * noise:
+            grown = fit.with_waves([grow_wave(self._search.patches, back_project(self._view.rx, residual, self._view.tx))])
+            fit = min(fit, grown, key=lambda each: each.cost)
         fit = refine(fit, 10 * noise if captured > 4 * threshold * noise else 0.2 * noise, 20)
         if misfit - fit.cost <= threshold * self._detection_noise(fit.misfit, len(seen) + 1):
             return None
