@@ -15,9 +15,9 @@ from xlsim.physics.arrays import Complexes, System, Ula
 from xlsim.physics.blocks import Beamformer
 from xlsim.physics.channel import Channel
 from xlsim.physics.metrics import energy
-from xlsim.physics.observation import Whitened
 from xlsim.physics.wavefronts import parabolic_matrix
 from xlsim.search.asagm import GainGrid, align, regress
+from xlsim.search.beams import Sounding
 from xlsim.search.dictionary import default_curvature_count, uniform_dictionary
 
 
@@ -59,8 +59,9 @@ class AsagmStage(NearFieldOptions):
     def los_stage(self, system: System) -> LosStage:
         rx_grid, tx_grid = self.gain_grids(system)
 
-        def stage(whitened: Whitened, _: Channel | None) -> tuple[Estimate, Complexes]:
-            found = align(whitened, rx_grid, tx_grid, self.iterations, self.start == "broadside")
+        def stage(sounding: Sounding, _: Channel | None) -> tuple[Estimate, Complexes]:
+            whitened = sounding.whitened
+            found = align(sounding, rx_grid, tx_grid, self.iterations, self.start == "broadside")
             rx_xi, rx_alpha = rx_grid.dictionary.parameters(found.rx_atoms)
             tx_xi, tx_alpha = tx_grid.dictionary.parameters(found.tx_atoms)
             path = regress(system, rx_xi, float(rx_alpha[0]), tx_xi, float(tx_alpha[0]))

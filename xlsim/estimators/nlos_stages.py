@@ -10,8 +10,8 @@ from xlsim.estimators.protocol import Estimate, Setup
 from xlsim.fields import AnyCase, Count, Metres, Number, Settings
 from xlsim.physics.arrays import Complexes, System, Ula
 from xlsim.physics.blocks import hermitian
-from xlsim.physics.observation import Whitened
 from xlsim.physics.wavefronts import Path
+from xlsim.search.beams import Sounding
 from xlsim.search.dictionary import (
     Dictionary,
     default_curvature_count,
@@ -26,7 +26,7 @@ GridSize = Annotated[Count, Field(ge=1, le=limits.GRID_AXIS)]
 PathCount = Annotated[Count, Field(ge=0, le=limits.PATHS)]
 
 # A stage explains the whitened measurements that it is given, which may be a residual.
-Stage = Callable[[Whitened, Complexes], Estimate]
+Stage = Callable[[Sounding, Complexes], Estimate]
 
 
 class NearFieldOptions(Settings):
@@ -89,8 +89,8 @@ def support_estimate(support: Support, rx: Dictionary, tx: Dictionary) -> Estima
 
 
 def polar_stage(rx: Scanner, tx: Scanner, pursue: Callable[[Complexes, Sensing, Sensing], Support]) -> Stage:
-    def stage(whitened: Whitened, measurements: Complexes) -> Estimate:
-        support = pursue(measurements, Sensing(rx, whitened.rx), Sensing(tx, whitened.tx))
+    def stage(sounding: Sounding, measurements: Complexes) -> Estimate:
+        support = pursue(measurements, Sensing(rx, sounding.rx), Sensing(tx, sounding.tx))
         return support_estimate(support, rx.dictionary, tx.dictionary)
 
     return stage

@@ -6,6 +6,7 @@ from xlsim.estimators.nlos_stages import GridSize, JointOmpStage, PathCount
 from xlsim.estimators.protocol import Estimate, Method, Setup
 from xlsim.fields import Settings
 from xlsim.physics.observation import Observation, whiten
+from xlsim.search.beams import Sounding
 
 
 class JointOmp(Method[JointOmpStage]):
@@ -17,8 +18,8 @@ class JointOmp(Method[JointOmpStage]):
         stage = self.options.nlos_stage(self.setup, joint=True)
 
         def estimate(obs: Observation) -> Estimate:
-            whitened = whiten(obs)
-            return stage(whitened, whitened.Y)
+            sounding = Sounding(whiten(obs))
+            return stage(sounding, sounding.whitened.Y)
 
         return estimate
 

@@ -15,8 +15,8 @@ from xlsim.fields import Count, Degrees, Metres
 from xlsim.physics.arrays import Complexes, Reals, System
 from xlsim.physics.channel import Channel
 from xlsim.physics.metrics import energy
-from xlsim.physics.observation import Whitened
 from xlsim.physics.wavefronts import los_matrix
+from xlsim.search.beams import Sounding
 from xlsim.search.placement_grid import PlacementGrid, best_placement, core_orders
 from xlsim.search.placement_refinement import refine_placement
 
@@ -78,8 +78,9 @@ class PeStage(NearFieldOptions):
     def los_stage(self, system: System) -> LosStage:
         grid = self.placement_grid()
 
-        def stage(whitened: Whitened, truth: Channel | None) -> tuple[Estimate, Complexes]:
-            placement = best_placement(system, whitened, self._narrow(grid, truth))
+        def stage(sounding: Sounding, truth: Channel | None) -> tuple[Estimate, Complexes]:
+            whitened = sounding.whitened
+            placement = best_placement(system, sounding, self._narrow(grid, truth))
             if self.refine:
                 placement = refine_placement(system, whitened, placement, self.refine_steps, self.coplanar)
             matrix = los_matrix(system, placement, "nuswm")

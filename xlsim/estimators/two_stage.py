@@ -7,10 +7,11 @@ from xlsim.estimators.nlos_stages import Stage
 from xlsim.estimators.protocol import Estimate, Method, Setup
 from xlsim.physics.arrays import Complexes, System
 from xlsim.physics.channel import Channel
-from xlsim.physics.observation import Observation, Whitened, whiten
+from xlsim.physics.observation import Observation, whiten
+from xlsim.search.beams import Sounding
 
 # Gives the line-of-sight estimate and what it explains of the whitened measurements.
-LosStage = Callable[[Whitened, Channel | None], tuple[Estimate, Complexes]]
+LosStage = Callable[[Sounding, Channel | None], tuple[Estimate, Complexes]]
 
 
 class TwoStageOptions(Protocol):
@@ -37,9 +38,9 @@ class TwoStage(Method[Any]):
         los_stage, nlos_stage = self.options.los_stage(self.setup.system), self.options.nlos_stage(self.setup)
 
         def estimate(obs: Observation, truth: Channel | None = None) -> Estimate:
-            whitened = whiten(obs)
-            los, explained = los_stage(whitened, truth)
-            nlos = nlos_stage(whitened, whitened.Y - explained)
+            sounding = Sounding(whiten(obs))
+            los, explained = los_stage(sounding, truth)
+            nlos = nlos_stage(sounding, sounding.whitened.Y - explained)
             return Estimate(los.H + nlos.H, los.paths + nlos.paths)
 
         return estimate

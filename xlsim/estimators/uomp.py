@@ -11,6 +11,7 @@ from xlsim.estimators.nlos_stages import GridSize, PolarOptions
 from xlsim.estimators.protocol import Estimate, Method
 from xlsim.fields import Count
 from xlsim.physics.observation import Observation, whiten
+from xlsim.search.beams import Sounding
 from xlsim.search.unified import UnifiedSearch, coupling_order
 
 
@@ -33,7 +34,7 @@ class UnifiedOmp(Method[UompOptions]):
         couplings = np.linspace(0, 1 / options.min_distance_m, options.eta_grid)
         search = UnifiedSearch(system, *options.scanners(system), couplings, options.shortlist)
         sparsity = options.atoms_to_pick(self.setup, joint=True)
-        return lambda obs: Estimate(*search.pursue(whiten(obs), sparsity))
+        return lambda obs: Estimate(*search.pursue(Sounding(whiten(obs)), sparsity))
 
     def operations(self) -> float:
         system = self.setup.system

@@ -1,19 +1,21 @@
 """Alternating subarray-wise array gain maximisation: lines 1 to 8 of Algorithm 1."""
 
+import heapq
 from dataclasses import dataclass
 
 import numpy as np
 
 from xlsim.physics.arrays import Complexes, Indices, Reals, System
-from xlsim.physics.blocks import Beamformer, hermitian
-from xlsim.physics.observation import Whitened
-from xlsim.physics.wavefronts import Path, steering_vectors
+from xlsim.physics.blocks import hermitian
+from xlsim.physics.wavefronts import Path
+from xlsim.search.beams import Beams, Sounding
 from xlsim.search.dictionary import Dictionary, fourier_sums
-from xlsim.search.precision import reciprocal, single_beamformer, to_single
+from xlsim.search.precision import reciprocal, to_single
 from xlsim.search.quadratic import QuadraticForms
 
-# Grid points scored at once. Larger grids are taken a few curvatures at a time, which bounds the memory.
-BATCH_POINTS = 1 << 17
+# Grids with more points than this per half-step are taken a subarray at a time, skipping hopeless curvatures.
+BATCH_POINTS = 1 << 18
+BOUND_SLACK = 1e-4
 
 
 class GainGrid:
@@ -44,20 +46,18 @@ class Alignment:
 class _End:
     """One end's grid seen through a trial's pilots. Axes: this end's subarrays, then the other end's."""
 
-    def __init__(self, grid: GainGrid, beamformer: Beamformer) -> None:
-        self._grid = grid
-        self._single = single_beamformer(beamformer)
-        self._adjoint = hermitian(self._single.blocks)
-        lag_sums = grid.forms.lag_sums(self._adjoint @ self._single.blocks)
-        self._weights = np.sqrt(reciprocal(grid.forms.evaluate(lag_sums))).swapaxes(0, 1)[:, :, None, :]
+    def __init__(self, grid: GainGrid, beams: Beams) -> None:
+        self._grid, self._beams = grid, beams
+        norms = grid.forms.evaluate(beams.gram_lag_sums(grid.forms))
+        self._weights = np.sqrt(reciprocal(norms)).swapaxes(0, 1)[:, :, None, :]
 
     def beams(self, atoms: Indices) -> Complexes:
         """The unit-norm ā of each subarray for each atom, shape (subarrays, beams per subarray, len(atoms))."""
         return self.normalised(self._grid.dictionary.search_atoms(atoms))
 
     def normalised(self, vectors: Complexes) -> Complexes:
-        seen = self._single.to_beams(vectors).reshape(*self._single.blocks.shape[:2], -1)
-        return np.asarray(seen / (np.linalg.norm(seen, axis=1, keepdims=True) + 1e-20))
+        blocks = self._beams.single.blocks
+        return _unit(blocks @ vectors.reshape(len(blocks), blocks.shape[2], -1), axis=1)
 
     def maximise(self, vectors: Complexes) -> tuple[Indices, float]:
         """The best ξ per far subarray and their common α, given each block's Ȳ·ā of the other end.
@@ -65,40 +65,60 @@ class _End:
         Args:
             vectors: Shape (subarrays, far subarrays, beams per subarray).
         """
-        angles, curvatures = self._grid.dictionary.angles, len(self._weights)
-        spread = vectors @ self._adjoint.swapaxes(1, 2)
-        batch = max(1, BATCH_POINTS // (angles * spread.shape[0] * spread.shape[1]))
-        totals = np.empty((curvatures, spread.shape[1], angles), np.float32)
-        for first in range(0, curvatures, batch):
-            chosen = slice(first, first + batch)
-            gains = np.abs(fourier_sums(spread * self._grid.dechirp[chosen], angles))
-            gains *= self._weights[chosen]
-            gains.sum(axis=1, out=totals[chosen])
+        spread = vectors @ self._beams.adjoint.blocks.swapaxes(1, 2)
+        best = slice(None)
+        if self._weights.size * spread.shape[1] > BATCH_POINTS:
+            best = self._best_curvature(spread, np.linalg.norm(vectors, axis=2).sum(axis=0))
+        totals = self._totals(spread, best)
         objectives = totals.max(axis=2).sum(axis=1)
-        best = int(objectives.argmax())
-        return best * angles + totals[best].argmax(axis=1), float(objectives[best])
+        winner = int(objectives.argmax())
+        curvature = (best.start or 0) + winner
+        return curvature * self._grid.dictionary.angles + totals[winner].argmax(axis=1), float(objectives[winner])
+
+    def _totals(self, spread: Complexes, curvatures: slice) -> Reals:
+        """G summed over this end's subarrays, shape (curvatures, far subarrays, angles)."""
+        gains = np.abs(fourier_sums(spread * self._grid.dechirp[curvatures], self._grid.dictionary.angles))
+        gains *= self._weights[curvatures]
+        return np.asarray(gains.sum(axis=1))
+
+    def _best_curvature(self, spread: Complexes, ceilings: Reals) -> slice:
+        """The winning curvature by best-first search: no G exceeds its block's ‖Ȳ·ā‖, whose sums are `ceilings`."""
+        ceilings = ceilings * (1 + BOUND_SLACK)
+        # Each entry is how far a curvature falls short of the ceilings over the far subarrays scored so far.
+        queue = [(0.0, curvature, 0) for curvature in range(len(self._weights))]
+        while True:
+            shortfall, curvature, far = heapq.heappop(queue)
+            chosen = slice(curvature, curvature + 1)
+            if far == len(ceilings):
+                return chosen
+            gain = self._totals(spread[:, far : far + 1], chosen).max()
+            heapq.heappush(queue, (shortfall + float(ceilings[far] - gain), curvature, far + 1))
 
 
-def _dominant_left_vectors(blocks: Complexes) -> Complexes:
-    """Each block's dominant left singular vector, by squaring its Gram matrix: far cheaper than an SVD each."""
-    power = (blocks @ hermitian(blocks)).astype(np.complex128)
-    for _ in range(2):
-        power /= np.einsum("...ii", power).real[..., None, None] + 1e-300
-        for _ in range(5):
+def _unit(vectors: Complexes, axis: int) -> Complexes:
+    return np.asarray(vectors * (np.vecdot(vectors, vectors, axis=axis, keepdims=True).real + 1e-36) ** -0.5)
+
+
+def _dominant_components(blocks: Complexes) -> Complexes:
+    """Each block times its dominant right singular vector. Squaring its Gram matrix is far cheaper than an SVD."""
+    power = gram = (blocks @ hermitian(blocks)).reshape(-1, blocks.shape[2], blocks.shape[2])
+    for _ in range(3):
+        power = _unit(power.reshape(len(gram), -1), axis=1).reshape(gram.shape)
+        for _ in range(3):
             power = power @ power
-    columns = np.einsum("...ii->...i", power).real.argmax(axis=-1)
-    vectors = np.take_along_axis(power, columns[..., None, None], axis=-1)[..., 0]
-    return np.asarray(vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300))
+    left = _unit(power[np.arange(len(gram)), :, power.diagonal(axis1=1, axis2=2).real.argmax(axis=1)], axis=1)
+    singular_values = np.sqrt(np.abs(np.vecdot(left, (gram @ left[:, :, None])[:, :, 0])))
+    return np.asarray(left * singular_values[:, None]).reshape(blocks.shape[:3])
 
 
-def align(whitened: Whitened, rx_grid: GainGrid, tx_grid: GainGrid, iterations: int, broadside: bool) -> Alignment:
+def align(sounding: Sounding, rx_grid: GainGrid, tx_grid: GainGrid, iterations: int, broadside: bool) -> Alignment:
     """Alternate between the ends, stopping early at a fixed point.
 
     The first half-step needs a transmit beam per block: its dominant right singular vector, or `broadside`.
     """
-    rx, tx = _End(rx_grid, whitened.rx), _End(tx_grid, whitened.tx)
+    rx, tx = _End(rx_grid, sounding.rx), _End(tx_grid, sounding.tx)
     rx_array, tx_array = rx_grid.dictionary.array, tx_grid.dictionary.array
-    blocks = to_single(whitened.Y).reshape(rx_array.rf_chains, -1, tx_array.rf_chains, tx_array.subarray_beams)
+    blocks = to_single(sounding.whitened.Y).reshape(rx_array.rf_chains, -1, tx_array.rf_chains, tx_array.subarray_beams)
     blocks = blocks.swapaxes(1, 2)
     flipped = hermitian(blocks).swapaxes(0, 1)
 
@@ -106,11 +126,9 @@ def align(whitened: Whitened, rx_grid: GainGrid, tx_grid: GainGrid, iterations: 
         return (matrices @ beams.transpose(2, 0, 1)[..., None])[..., 0]
 
     if broadside:
-        vectors = through(blocks, tx.normalised(steering_vectors(tx_array, np.zeros(1), np.zeros(1))))
+        vectors = through(blocks, tx.normalised(np.ones((tx_array.antennas, 1), np.complex64)))
     else:
-        left = _dominant_left_vectors(blocks)
-        vectors = left * np.linalg.norm(left.conj()[..., None, :] @ blocks, axis=-1)
-    vectors = vectors.astype(np.complex64)
+        vectors = _dominant_components(blocks)
     rx_atoms = tx_atoms = np.empty(0, np.intp)
     objective = []
     for _ in range(iterations):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from xlsim.physics.arrays import Complexes, Indices, Reals, Ula
-from xlsim.physics.wavefronts import phasors, steering_vectors
+from xlsim.physics.wavefronts import phasors
 
 PAPER_CURVATURES = 7
 # Largest step, in radians at the array's edge, between neighbouring curvatures of a default grid.
@@ -55,7 +55,12 @@ class Dictionary:
         ramp = np.pi * self.directions[0] * np.arange(array.antennas)
         chirps = array.wavenumber * curvatures[:, None] * array.positions**2
         self.dechirp = phasors(chirps + ramp).astype(np.complex64)
-        self._twiddles = phasors(-2 * np.pi / angles * np.arange(angles)).astype(np.complex64)
+        # An atom is the product of three table rows: its chirp, a coarse direction and a fine one.
+        self._stride = math.isqrt(angles)
+        coarse, fine = self.directions[:: self._stride], 2 / angles * np.arange(self._stride)
+        rows = [-chirps, *(-array.wavenumber * np.outer(part, array.positions) for part in (coarse, fine))]
+        self._tables = [phasors(phase) for phase in rows]
+        self._single_tables = [table.astype(np.complex64) for table in self._tables]
 
     @property
     def size(self) -> int:
@@ -67,15 +72,19 @@ class Dictionary:
 
     def atoms(self, atoms: Indices) -> Complexes:
         """Shape (antennas, len(atoms)), in double precision."""
-        return steering_vectors(self.array, *self.parameters(atoms))
+        return self._look_up(self._tables, atoms)
 
     def search_atoms(self, atoms: Indices) -> Complexes:
-        """`atoms` from tables, in single precision, each up to a phase."""
-        turns = np.multiply.outer(atoms % self.angles, np.arange(self.array.antennas)) % self.angles
-        return np.asarray((self._twiddles[turns] * self.dechirp[atoms // self.angles].conj()).T)
+        """`atoms` in single precision."""
+        return self._look_up(self._single_tables, atoms)
+
+    def _look_up(self, tables: list[Complexes], atoms: Indices) -> Complexes:
+        curvature, direction = np.divmod(atoms, self.angles)
+        coarse, fine = np.divmod(direction, self._stride)
+        return np.asarray((tables[0][curvature] * tables[1][coarse] * tables[2][fine]).T)
 
     def correlate(self, vectors: Complexes) -> Complexes:
-        """aᴴx for every atom a of `search_atoms` and every row x, from shape (n, antennas) to (n, atoms)."""
+        """aᴴx, up to a fixed phase per atom a, for every row x; from shape (n, antennas) to (n, atoms)."""
         return fourier_sums(vectors[:, None, :] * self.dechirp, self.angles).reshape(len(vectors), -1)
 
 

@@ -1,20 +1,20 @@
 """Orthogonal matching pursuit over outer products of a receive and a transmit atom."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from xlsim.physics.arrays import Complexes, Indices, Reals
 from xlsim.physics.blocks import hermitian
-from xlsim.search.precision import to_single
+from xlsim.physics.metrics import energy
 from xlsim.search.sensing import Sensing
 from xlsim.search.somp import somp
 
 # Pairs are scored in tiles of at most this many rows and columns, which bounds the memory.
 TILE_ROWS, TILE_COLUMNS = 256, 2048
-# Single-precision bounds are widened by this share, so that rounding cannot prune the winner.
-BOUND_SLACK = 1e-3
+# Single-precision bounds are widened by this share of the largest, so that rounding cannot prune the winner.
+BOUND_SLACK = 2e-5
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,10 @@ class Support:
 
 def solve_gains(gram: Complexes, correlations: Complexes) -> Complexes:
     """Least squares from its normal equations, singly or stacked. A slight ridge lets an atom repeat."""
-    ridge = 1e-13 * gram.diagonal(axis1=-2, axis2=-1).real[..., None] + 1e-300
-    return np.linalg.solve(gram + ridge * np.eye(gram.shape[-1]), correlations[..., None])[..., 0]
+    damped = gram.copy()
+    diagonal = damped.reshape(*gram.shape[:-2], -1)[..., :: gram.shape[-1] + 1]
+    diagonal += 1e-13 * diagonal + 1e-300
+    return np.linalg.solve(damped, correlations[..., None])[..., 0]
 
 
 def fit_outer_products(measurements: Complexes, left: Complexes, right: Complexes) -> Complexes:
@@ -38,17 +40,13 @@ def fit_outer_products(measurements: Complexes, left: Complexes, right: Complexe
     return solve_gains(gram, (left.conj() * (measurements @ right)).sum(axis=-2))
 
 
-def best_pair(residual: Complexes, rx: Sensing, tx: Sensing) -> tuple[int, int]:
+def _best_pair(residual: Complexes, rx: Sensing, tx: Sensing, rx_bounds: Reals, tx_bounds: Reals) -> tuple[int, int]:
     """The unit-norm columns u and v that maximise |uᴴRv|, exactly.
 
-    Notes:
-        |uᴴRv| is at most ‖uᴴR‖ and at most ‖Rv‖. Atoms whose bound is below the best score so far are skipped.
+    |uᴴRv|² is at most ‖uᴴR‖² and at most ‖Rv‖². Atoms whose bound is below the best score so far are skipped.
     """
-    residual = to_single(residual)
-    rx_bounds = rx.energies(residual) * (1 + BOUND_SLACK)
-    tx_bounds = tx.energies(hermitian(residual)) * (1 + BOUND_SLACK)
     row = int(rx_bounds.argmax())
-    scores = np.abs(tx.correlate(hermitian(residual) @ rx.columns(np.array([row])))[0])
+    scores = tx.magnitudes(hermitian(residual) @ rx.columns(np.array([row])))
     pair, best = (row, int(scores.argmax())), float(scores.max())
     rows, columns = _ranked(rx_bounds, best**2), _ranked(tx_bounds, best**2)
     for first_column in range(0, len(columns), TILE_COLUMNS):
@@ -72,42 +70,50 @@ def _ranked(bounds: Reals, floor: float) -> Indices:
     return atoms[np.argsort(-bounds[atoms])]
 
 
-def _pursue(
-    measurements: Complexes,
-    sparsity: int,
-    choose: Callable[[Complexes], tuple[int, int]],
-    columns: Callable[[Indices, Indices], tuple[Complexes, Complexes]],
-) -> Support:
-    rows, cols = np.zeros((2, sparsity), np.intp)
-    residual, gains = measurements, np.zeros(0, complex)
-    for size in range(1, sparsity + 1):
-        rows[size - 1], cols[size - 1] = choose(residual)
-        left, right = columns(rows[:size], cols[:size])
-        gains = fit_outer_products(measurements, left, right)
-        if size < sparsity:
-            residual = measurements - (left * gains) @ hermitian(right)
-    return Support(rows, cols, gains)
-
-
 def joint_omp(measurements: Complexes, rx: Sensing, tx: Sensing, sparsity: int) -> Support:
     """OMP over every pair of atoms, for whitened `measurements` of shape (rx beams, tx beams)."""
-    return _pursue(
-        measurements,
-        sparsity,
-        lambda residual: best_pair(residual, rx, tx),
-        lambda rows, columns: (rx.exact_columns(rows), tx.exact_columns(columns)),
-    )
+    rows, columns = np.zeros((2, sparsity), np.intp)
+    gains = np.zeros(0, complex)
+    scale = 1 / (math.sqrt(energy(measurements)) or 1.0)
+    residual = first = (scale * measurements).astype(np.complex64)
+    rx_first, tx_first = rx.energies(first), tx.energies(hermitian(first))
+    rx_first += BOUND_SLACK * rx_first.max() * (rx.weights > 0)
+    tx_first += BOUND_SLACK * tx_first.max() * (tx.weights > 0)
+    rx_bounds, tx_bounds = rx_first, tx_first
+    for size in range(1, sparsity + 1):
+        rows[size - 1], columns[size - 1] = _best_pair(residual, rx, tx, rx_bounds, tx_bounds)
+        left, right = rx.exact_columns(rows[:size]), tx.exact_columns(columns[:size])
+        gains = fit_outer_products(measurements, left, right)
+        if size == sparsity:
+            break
+        # With orthonormal right factors, large gains that cancel cannot spoil single precision.
+        right, triangle = np.linalg.qr(right)
+        left = scale * (left * gains) @ hermitian(triangle)
+        residual = (scale * measurements - left @ hermitian(right)).astype(np.complex64)
+        left, right = left.astype(np.complex64), right.astype(np.complex64)
+        rx_bounds = rx_first + rx.energy_change(first, left, right)
+        tx_bounds = tx_first + tx.energy_change(hermitian(first), right, left)
+    return Support(rows, columns, gains)
 
 
 def smr_omp(measurements: Complexes, rx: Sensing, tx: Sensing, rx_sparsity: int, tx_sparsity: int) -> Support:
-    """Algorithm 3: SOMP at each end, then OMP over the pairs of the atoms that it found."""
+    """Algorithm 3: SOMP at each end, then OMP over the pairs of the atoms that it found.
+
+    The refined sensing matrix enters only through its Gram matrix and its correlations, which factor per end.
+    """
     rx_atoms, tx_atoms = somp(measurements, rx, rx_sparsity), somp(hermitian(measurements), tx, tx_sparsity)
     left, right = rx.exact_columns(rx_atoms), tx.exact_columns(tx_atoms)
-    unit_left, unit_right = hermitian(left * rx.weights[rx_atoms]), right * tx.weights[tx_atoms]
-    refined = _pursue(
-        measurements,
-        max(rx_sparsity, tx_sparsity) if rx_sparsity and tx_sparsity else 0,
-        lambda residual: divmod(int(np.abs(unit_left @ residual @ unit_right).argmax()), tx_sparsity),
-        lambda rows, columns: (left[:, rows], right[:, columns]),
-    )
-    return Support(rx_atoms[refined.rx_atoms], tx_atoms[refined.tx_atoms], refined.gains)
+    left_adjoint = hermitian(left)
+    left_gram, right_gram = left_adjoint @ left, hermitian(right) @ right
+    remaining = correlations = left_adjoint @ measurements @ right
+    weights = rx.weights[rx_atoms, None] * tx.weights[tx_atoms]
+    sparsity = max(rx_sparsity, tx_sparsity) if weights.size else 0
+    rows, columns = np.zeros((2, sparsity), np.intp)
+    gains = np.zeros(0, complex)
+    for size in range(1, sparsity + 1):
+        rows[size - 1], columns[size - 1] = divmod(int((np.abs(remaining) * weights).argmax()), tx_sparsity)
+        r, c = rows[:size], columns[:size]
+        left_part, right_part = left_gram[:, r], right_gram[c]
+        gains = solve_gains(left_part[r] * right_part[:, c].T, correlations[r, c])
+        remaining = correlations - (left_part * gains) @ right_part
+    return Support(rx_atoms[rows], tx_atoms[columns], gains)

@@ -1,18 +1,18 @@
 """Lu and Dai's grid search for the placement whose exact line-of-sight matrix best explains Ȳ."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xlsim.physics.arrays import Complexes, Reals, System
 from xlsim.physics.blocks import Beamformer, hermitian
-from xlsim.physics.observation import Whitened
 from xlsim.physics.wavefronts import Placement, phasors, steering_vectors
-from xlsim.search.precision import single_beamformer, to_single
+from xlsim.search.beams import Sounding
+from xlsim.search.precision import to_single
 from xlsim.search.smooth import Basis, interpolation_order, smooth_basis
 
-TOLERANCE = 1e-5
+TOLERANCE = 1e-4
 BOUND_SLACK = 1e-3
 # Core entries held at once, which bounds the memory.
 BATCH_ENTRIES = 1 << 16
@@ -46,7 +46,7 @@ def core_orders(system: System, distance: float) -> tuple[int, int]:
     """Nodes needed at each end for a spherical wave from `distance` with its plane waves divided out."""
     reach = (system.rx.aperture + system.tx.aperture) / 2
     rx, tx = (
-        min(array.antennas, interpolation_order(array.wavenumber * array.aperture / 2 * reach / distance, TOLERANCE) + 2)
+        min(array.antennas, interpolation_order(array.wavenumber * array.aperture / 2 * reach / distance, TOLERANCE) + 1)
         for array in (system.rx, system.tx)
     )
     return rx, tx
@@ -59,30 +59,44 @@ class _Directions:
         self.orthonormal, self.triangle = np.linalg.qr(basis.through(beamformer, plane_waves))
 
 
-def best_placement(system: System, whitened: Whitened, grid: PlacementGrid) -> Placement:
+def best_placement(system: System, sounding: Sounding, grid: PlacementGrid) -> Placement:
     """The grid point that maximises |⟨B, Ȳ⟩|/‖B‖, where B is the observed NUSWM matrix.
 
     Notes:
         B = Q_r·(T_r·C·T_tᴴ)·Q_tᴴ, where only the small core C depends on the distance. No score of a pair of
-        directions exceeds ‖Q_rᴴȲQ_t‖, so pairs are tried in that order until none can win.
+        directions exceeds ‖Q_rᴴȲQ_t‖, so pairs are tried in that order until none can win. Distances are taken
+        in octaves, because far ones need smaller cores, which also give tighter bounds.
     """
+    octaves = np.log2(grid.distances / grid.distances.min()).astype(int)
+    score, best = -1.0, None
+    for octave in np.unique(octaves)[::-1]:
+        band = replace(grid, distances=grid.distances[octaves == octave])
+        score, best = _search_band(system, sounding, band, score) or (score, best)
+    if best is None:
+        raise ValueError("no placement has a finite score")
+    return best
+
+
+def _search_band(
+    system: System, sounding: Sounding, grid: PlacementGrid, best_score: float
+) -> tuple[float, Placement] | None:
+    """The best score and placement, if any beats `best_score`."""
     rx_order, tx_order = core_orders(system, float(grid.distances.min()))
     rx_basis, tx_basis = smooth_basis(system.rx, rx_order), smooth_basis(system.tx, tx_order)
-    rx_single, tx_single = single_beamformer(whitened.rx), single_beamformer(whitened.tx)
-    measurements = to_single(whitened.Y)
+    measurements = to_single(sounding.whitened.Y)
     elevations, azimuths = (axis.ravel() for axis in np.meshgrid(grid.rx_elevations, grid.rx_azimuths, indexing="ij"))
     rx_directions, tx_directions = np.sin(elevations) * np.cos(azimuths), np.sin(grid.tx_elevations)
     at_once = max(1, min(DIRECTIONS_AT_ONCE, 4096 // max(rx_order, tx_order)))
     distances_at_once = max(1, BATCH_ENTRIES // (rx_order * tx_order))
     pairs_at_once = max(1, distances_at_once // len(grid.distances))
 
-    best_score, best = -1.0, (0, 0, 0)
+    best = None
     for rx_first, tx_first in itertools.product(
         range(0, len(rx_directions), at_once), range(0, len(tx_directions), at_once)
     ):
         rx_chunk, tx_chunk = rx_directions[rx_first:][:at_once], tx_directions[tx_first:][:at_once]
-        rx = _Directions(rx_basis, rx_single, steering_vectors(system.rx, rx_chunk, 0 * rx_chunk))
-        tx = _Directions(tx_basis, tx_single, steering_vectors(system.tx, tx_chunk, 0 * tx_chunk))
+        rx = _Directions(rx_basis, sounding.rx.single, steering_vectors(system.rx, rx_chunk, 0 * rx_chunk))
+        tx = _Directions(tx_basis, sounding.tx.single, steering_vectors(system.tx, tx_chunk, 0 * tx_chunk))
         reduced = _reduce(measurements, rx, tx)
         bounds = np.linalg.norm(reduced, axis=(2, 3)).ravel() * (1 + BOUND_SLACK)
         ranked = np.argsort(-bounds)
@@ -106,11 +120,10 @@ def best_placement(system: System, whitened: Whitened, grid: PlacementGrid) -> P
             pair, distance = divmod(int(scores.argmax()), scores.shape[1])
             if scores[pair, distance] > best_score:
                 best_score = float(scores[pair, distance])
-                best = (rx_first + int(rows[pair]), tx_first + int(columns[pair]), first_distance + distance)
-    row, column, distance = best
-    return Placement(
-        float(grid.distances[distance]), float(elevations[row]), float(grid.tx_elevations[column]), float(azimuths[row])
-    )
+                row, column = rx_first + rows[pair], tx_first + columns[pair]
+                angles = elevations[row], grid.tx_elevations[column], azimuths[row]
+                best = Placement(float(grid.distances[first_distance + distance]), *map(float, angles))
+    return None if best is None else (best_score, best)
 
 
 def _reduce(measurements: Complexes, rx: _Directions, tx: _Directions) -> Complexes:

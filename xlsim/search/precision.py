@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from xlsim.physics.arrays import Complexes, Reals
-from xlsim.physics.blocks import Beamformer
 from xlsim.physics.metrics import energy
 
 
@@ -13,10 +12,6 @@ def to_single(values: Complexes) -> Complexes:
     """`values` scaled to unit norm, as complex64. No search depends on scale, and this way none underflows."""
     norm = math.sqrt(energy(values))
     return (values * (1 / norm if norm else 1)).astype(np.complex64)
-
-
-def single_beamformer(beamformer: Beamformer) -> Beamformer:
-    return Beamformer(np.ascontiguousarray(to_single(beamformer.blocks)))
 
 
 def squared_magnitude(values: Complexes) -> Reals:

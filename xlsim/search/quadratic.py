@@ -1,7 +1,6 @@
 """aᴴPa for every atom a of a dictionary: sum P's chirped diagonals, then take one FFT per curvature."""
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from scipy import fft
 
 from xlsim.physics.arrays import Complexes, Reals
@@ -22,6 +21,7 @@ class QuadraticForms:
 
     def __init__(self, dictionary: Dictionary, blocks: int) -> None:
         array = dictionary.array
+        self.curvatures = dictionary.curvatures
         self._angles = dictionary.angles
         self._size = array.antennas // blocks
         self._run = min(RUN, self._size)
@@ -29,7 +29,8 @@ class QuadraticForms:
         lags = np.arange(self._size)[:, None, None]
         slope = array.wavenumber * array.spacing * lags * dictionary.curvatures
         starts = array.positions.reshape(blocks, -1)[:, :: self._run].reshape(-1, 1)
-        per_run = slope * (2 * starts + lags * array.spacing) + np.pi * dictionary.directions[0] * lags
+        per_run = slope * (2 * starts + lags * array.spacing)
+        self._ramp = phasors(np.pi * dictionary.directions[0] * lags.ravel()).astype(np.complex64)
         self._within_run = phasors(slope * 2 * array.spacing * np.arange(self._run)[:, None]).astype(np.complex64)
         self._per_run = phasors(per_run).astype(np.complex64)
 
@@ -39,17 +40,15 @@ class QuadraticForms:
         padded = np.zeros((count, size + length, length), np.complex64)
         padded[:, :size, :size] = blocks
         block_step, row_step, column_step = padded.strides
-        diagonals = as_strided(padded, (size, count, length), (row_step, block_step, row_step + column_step))
+        diagonals = np.ndarray((size, count, length), padded.dtype, padded, 0, (row_step, block_step, row_step + column_step))
         sums = np.ascontiguousarray(diagonals).reshape(size, -1, self._run) @ self._within_run
         sums *= self._per_run
-        return np.ascontiguousarray(sums.reshape(size, count, self._runs, -1).sum(axis=2).transpose(1, 2, 0))
+        by_run = np.ascontiguousarray(sums.transpose(1, 2, 0)).reshape(count, self._runs, -1, size)
+        return np.asarray(by_run.sum(axis=1))
 
     def evaluate(self, lag_sums: Complexes) -> Reals:
         """The forms from their `lag_sums`, from shape (..., size) to (..., angles)."""
+        terms = lag_sums * self._ramp
         if 2 * self._size <= self._angles:
-            return np.asarray(fft.irfft(lag_sums, self._angles, norm="forward"))
-        return np.asarray(2 * fourier_sums(lag_sums, self._angles).real - lag_sums[..., :1].real)
-
-    def __call__(self, blocks: Complexes) -> Reals:
-        """aᴴPa, shape (atoms,)."""
-        return self.evaluate(self.lag_sums(blocks).sum(axis=0)).ravel()
+            return np.asarray(fft.irfft(terms, self._angles, norm="forward"))
+        return np.asarray(2 * fourier_sums(terms, self._angles).real - terms[..., :1].real)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from xlsim.physics.arrays import Complexes, Indices, Reals
-from xlsim.physics.blocks import Beamformer, hermitian
+from xlsim.physics.blocks import hermitian
+from xlsim.search.beams import Beams
 from xlsim.search.dictionary import Dictionary
-from xlsim.search.precision import reciprocal, single_beamformer
+from xlsim.search.precision import reciprocal
 from xlsim.search.quadratic import QuadraticForms
 
 
@@ -25,33 +26,40 @@ class Sensing:
         weights: 1/‖P·a‖ for each atom a, zero for those outside the dictionary; shape (atoms,).
     """
 
-    def __init__(self, scanner: Scanner, beamformer: Beamformer) -> None:
+    def __init__(self, scanner: Scanner, beams: Beams) -> None:
         self.dictionary = scanner.dictionary
-        self.beamformer = beamformer
-        self.single = single_beamformer(beamformer)
+        self.beams = beams
         self._forms = scanner.whole_forms
-        self._adjoint = Beamformer(hermitian(self.single.blocks))
-        self._squared_weights = reciprocal(scanner.subarray_forms(self._adjoint.blocks @ self.single.blocks))
+        lag_sums = beams.gram_lag_sums(scanner.subarray_forms).sum(axis=0)
+        self._squared_weights = reciprocal(scanner.subarray_forms.evaluate(lag_sums).ravel())
         if self.dictionary.allowed is not None:
             self._squared_weights *= self.dictionary.allowed
         self.weights: Reals = np.sqrt(self._squared_weights)
 
     def exact_columns(self, atoms: Indices) -> Complexes:
         """P·a, not normalised, shape (beams, len(atoms))."""
-        return self.beamformer.to_beams(self.dictionary.atoms(atoms))
+        return self.beams.exact.to_beams(self.dictionary.atoms(atoms))
 
     def columns(self, atoms: Indices) -> Complexes:
         """The unit-norm columns υ, shape (beams, len(atoms))."""
-        return self.single.to_beams(self.dictionary.search_atoms(atoms)) * self.weights[atoms]
+        return self.beams.single.to_beams(self.dictionary.search_atoms(atoms)) * self.weights[atoms]
 
-    def correlate(self, vectors: Complexes) -> Complexes:
-        """υᴴx for every column υ and each x, from shape (beams, n) to (n, atoms)."""
-        return self.dictionary.correlate(self._adjoint.to_beams(vectors).T) * self.weights
+    def magnitudes(self, vector: Complexes) -> Reals:
+        """|υᴴx| for every column υ, from shape (beams, 1) to (atoms,)."""
+        return np.abs(self.dictionary.correlate(self.beams.adjoint.to_beams(vector).T)[0]) * self.weights
 
     def energies(self, matrix: Complexes) -> Reals:
         """‖υᴴ·matrix‖² for every column υ, from shape (beams, n) to (atoms,)."""
-        spread = self._adjoint.to_beams(matrix @ hermitian(matrix))
-        return self._forms(self._adjoint.to_beams(hermitian(spread))[None]) * self._squared_weights
+        spread = self.beams.adjoint.to_beams(matrix @ hermitian(matrix))
+        lag_sums = self._forms.lag_sums(self.beams.adjoint.to_beams(hermitian(spread))[None])
+        return self._forms.evaluate(lag_sums).ravel() * self._squared_weights
+
+    def energy_change(self, matrix: Complexes, left: Complexes, right: Complexes) -> Reals:
+        """What taking left·rightᴴ out of `matrix` adds to its `energies`, at two correlations per column of `left`."""
+        partner = left @ (hermitian(right) @ right) - 2 * (matrix @ right)
+        both = self.dictionary.correlate(self.beams.adjoint.to_beams(np.concatenate([left, partner], axis=1)).T)
+        rank = left.shape[1]
+        return np.asarray((both[:rank].conj() * both[rank:]).real.sum(axis=0) * self._squared_weights)
 
 
 def strongest(energies: Reals, count: int) -> Indices:

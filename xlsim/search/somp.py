@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from xlsim.physics.arrays import Complexes, Indices
+from xlsim.physics.blocks import hermitian
 from xlsim.physics.metrics import energy
 from xlsim.search.precision import to_single
 from xlsim.search.sensing import Sensing
@@ -13,9 +14,7 @@ from xlsim.search.sensing import Sensing
 def somp(measurements: Complexes, sensing: Sensing, sparsity: int) -> Indices:
     """The atoms that best explain all columns of `measurements`, shape (beams, n), in the order chosen.
 
-    Notes:
-        Taking the unit vector q out of the residual R changes each score ‖υᴴR‖² by
-        −2·Re(conj(υᴴq)·υᴴRb) + |υᴴq|²‖b‖² with b = Rᴴq, so later iterations cost two correlations.
+    Each step takes a rank-one term out of the residual, so the scores ‖υᴴR‖² are updated, not recomputed.
     """
     residual = to_single(measurements)
     scores = sensing.energies(residual)
@@ -26,12 +25,12 @@ def somp(measurements: Complexes, sensing: Sensing, sparsity: int) -> Indices:
         support.append(int(scores.argmax()))
         if step == sparsity - 1:
             break
-        column = sensing.columns(np.array(support[-1:]))[:, 0]
-        column -= basis @ (column.conj() @ basis).conj()
-        basis[:, step] = unit = column / math.sqrt(max(energy(column), 1e-10))
-        removed = unit.conj() @ residual
-        along, across = sensing.correlate(np.stack([unit, energy(removed) * unit - 2 * residual @ removed.conj()], 1))
-        scores += (along.conj() * across).real
+        column = sensing.columns(np.array(support[-1:]))
+        if step:
+            column -= basis @ (hermitian(basis) @ column)
+        basis[:, step : step + 1] = unit = column / math.sqrt(max(energy(column), 1e-10))
+        removed = hermitian(unit) @ residual
+        scores += sensing.energy_change(residual, unit, hermitian(removed))
         scores[support[-1]] = -np.inf
-        residual -= unit[:, None] * removed
+        residual -= unit * removed
     return np.array(support, np.intp)

@@ -6,8 +6,8 @@ import numpy as np
 
 from xlsim.physics.arrays import Complexes, Reals, System
 from xlsim.physics.blocks import back_project, hermitian
-from xlsim.physics.observation import Whitened
 from xlsim.physics.wavefronts import Path, parabolic_matrix, phasors
+from xlsim.search.beams import Sounding
 from xlsim.search.omp import solve_gains
 from xlsim.search.precision import reciprocal, squared_magnitude, to_single
 from xlsim.search.sensing import Scanner, Sensing, strongest
@@ -30,9 +30,9 @@ class UnifiedSearch:
         self._lambdas = phasors(scaled * np.outer(system.rx.positions, system.tx.positions)).astype(np.complex64)
         self._cores = phasors(scaled * np.outer(self._rx_basis.nodes, self._tx_basis.nodes)).astype(np.complex64)
 
-    def pursue(self, whitened: Whitened, sparsity: int) -> tuple[Complexes, tuple[Path, ...]]:
+    def pursue(self, sounding: Sounding, sparsity: int) -> tuple[Complexes, tuple[Path, ...]]:
         """The channel estimate and its paths."""
-        rx, tx = Sensing(self._rx, whitened.rx), Sensing(self._tx, whitened.tx)
+        whitened, rx, tx = sounding.whitened, Sensing(self._rx, sounding.rx), Sensing(self._tx, sounding.tx)
         paths, matrices, columns = [], [], []
         residual, gains = whitened.Y, np.zeros(0, complex)
         for _ in range(sparsity):
@@ -51,7 +51,7 @@ class UnifiedSearch:
         left, right = rx.dictionary.search_atoms(rows), tx.dictionary.search_atoms(columns)
         rx_grams, tx_grams = _grams(self._rx_basis, rx, left), _grams(self._tx_basis, tx, right)
         tx_grams = tx_grams.reshape(len(columns), -1).view(np.float32)
-        spread = back_project(rx.single, residual, tx.single)
+        spread = back_project(rx.beams.single, residual, tx.beams.single)
         candidates = []
         for coupling, matrix, core in zip(self._couplings, self._lambdas, self._cores, strict=True):
             # The observed atom's squared norm is tr(CᴴG_rC·G_t), with C the core of Λ(η).
@@ -66,5 +66,5 @@ class UnifiedSearch:
 
 
 def _grams(basis: Basis, sensing: Sensing, atoms: Complexes) -> Complexes:
-    seen = basis.through(sensing.single, atoms)
+    seen = basis.through(sensing.beams.single, atoms)
     return hermitian(seen) @ seen

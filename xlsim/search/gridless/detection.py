@@ -8,6 +8,7 @@ from xlsim.physics.arrays import Complexes, Indices, Reals, Ula
 from xlsim.physics.blocks import Beamformer, hermitian
 from xlsim.physics.metrics import energy
 from xlsim.physics.wavefronts import steering_vectors
+from xlsim.search.beams import Beams
 from xlsim.search.dictionary import Dictionary, edge_phase
 from xlsim.search.precision import squared_magnitude, to_single
 from xlsim.search.sensing import Scanner, Sensing, strongest
@@ -52,7 +53,7 @@ class CoarseGrid:
 class _End:
     def __init__(self, grid: CoarseGrid, beamformer: Beamformer) -> None:
         self._grid = grid
-        self._sensing = Sensing(grid.scanner, beamformer)
+        self._sensing = Sensing(grid.scanner, Beams(beamformer))
         size = self._sensing.dictionary.size
         self._whole = (np.arange(size), self._sensing.columns(np.arange(size))) if size <= SHORTLIST else None
 
@@ -65,7 +66,7 @@ class _End:
     def around(self, atom: Indices) -> tuple[Reals, Complexes]:
         """The finer grid's (direction, curvature) rows and its unit-norm columns."""
         dictionary = self._sensing.dictionary
-        columns = self._sensing.single.to_beams(dictionary.search_atoms(atom) * self._grid.zoom)
+        columns = self._sensing.beams.single.to_beams(dictionary.search_atoms(atom) * self._grid.zoom)
         norms = np.sqrt(squared_magnitude(columns).sum(axis=0)) + 1e-20
         return self._grid.offsets + np.concatenate(dictionary.parameters(atom)), columns / norms
 
@@ -80,8 +81,12 @@ class Detector:
         """The best (φ_r, α_r, φ_t, α_t), and the energy that it would take out of the residual."""
         single = to_single(residual)
         (rows, left), (columns, right) = self._rx.candidates(single), self._tx.candidates(hermitian(single))
-        row, column = divmod(int(np.abs((hermitian(left) @ single) @ right).argmax()), len(columns))
-        (rx_points, left), (tx_points, right) = self._rx.around(rows[[row]]), self._tx.around(columns[[column]])
+        partial = hermitian(left) @ single
+        # No pair scores more than its row's norm, so one good row rules most of the others out.
+        bounds = np.vecdot(partial, partial).real
+        kept = np.flatnonzero(bounds * 1.001 >= squared_magnitude(partial[bounds.argmax()] @ right).max())
+        row, column = divmod(int(np.abs(partial[kept] @ right).argmax()), len(columns))
+        (rx_points, left), (tx_points, right) = self._rx.around(rows[kept[[row]]]), self._tx.around(columns[[column]])
         scores = np.abs(hermitian(left) @ single @ right)
         row, column = divmod(int(scores.argmax()), len(tx_points))
         return np.concatenate([rx_points[row], tx_points[column]]), float(scores[row, column]) ** 2 * energy(residual)
