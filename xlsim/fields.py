@@ -2,10 +2,11 @@
 
 import math
 import re
+import reprlib
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from xlsim.errors import SettingError, suggest
 
@@ -122,3 +123,41 @@ class Settings(BaseModel):
                 raise SettingError(str(key), "is given twice; keep one")
             matched[name] = value
         return matched
+
+
+SettingsT = TypeVar("SettingsT", bound=BaseModel)
+
+
+def validated(model: type[SettingsT], data: Any) -> SettingsT:
+    """`data` as `model`, or a SettingError for its first fault."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise first_fault(error) from None
+
+
+def first_fault(error: ValidationError) -> SettingError:
+    """Pydantic's first complaint, in a user's words."""
+    fault = error.errors()[0]
+    key = [str(part) for part in fault["loc"]]
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, SettingError):
+        return SettingError(".".join(filter(None, [*key, cause.key])), cause.problem)
+    # Inside a range or a union, the location goes on with an index or a type's name, which is no key.
+    while len(key) > 1 and (key[-1].isdigit() or key[-1] in ("int", "float", "str") or "[" in key[-1]):
+        key.pop()
+    given = fault["input"]
+    shown = reprlib.repr(given).replace("None", "nothing")
+    if cause is not None:
+        problem = str(cause)
+    elif fault["type"] == "missing":
+        problem = "is required"
+    elif isinstance(given, str) and re.fullmatch(r"[-+]?\d+,\d+", given):
+        problem = f"{shown} {DECIMAL_COMMA}"
+    elif fault["type"] in ("model_type", "dict_type"):
+        problem = f"needs `key: value` lines below it, not {shown}"
+    elif isinstance(given, list) and fault["type"].endswith("_type"):
+        problem = f"takes one value, not {shown}; to try several, list them under sweep"
+    else:
+        problem = f"{fault['msg'].replace('Input should', 'must').split(', unable')[0].split(', got')[0]}, not {shown}"
+    return SettingError(".".join(key), problem)

@@ -18,7 +18,6 @@ from xlsim.physics.metrics import energy
 from xlsim.physics.wavefronts import los_matrix
 from xlsim.search.beams import Sounding
 from xlsim.search.placement_grid import PlacementGrid, best_placement, core_orders
-from xlsim.search.placement_refinement import refine_placement
 
 # The limit on candidates holds for cores up to this many nodes a side; larger cores cost its cube more.
 REFERENCE_ORDER = 24
@@ -76,6 +75,8 @@ class PeStage(NearFieldOptions):
             )
 
     def los_stage(self, system: System) -> LosStage:
+        from xlsim.search.placement_refinement import refine_placement  # brings scipy.optimize, which is slow to import
+
         grid = self.placement_grid()
 
         def stage(sounding: Sounding, truth: Channel | None) -> tuple[Estimate, Complexes]:

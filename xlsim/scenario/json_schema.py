@@ -1,0 +1,43 @@
+"""A JSON Schema of scenario files, for editors' completion and checks."""
+
+from typing import Any
+
+from xlsim.estimators.registry import BUILT_IN
+from xlsim.scenario.schema import DEFAULT_ESTIMATORS, Scenario
+
+_NUMBER_AS_TEXT = {"type": "string", "pattern": r"^\s*[-+−]?(\d|\.\d|\.?[iI][nN][fF])"}
+_BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
+
+
+def _as_typed(node: Any) -> Any:
+    """Widen pydantic's schema to what the reader accepts: units, ranges, and a number for a span."""
+    if isinstance(node, list):
+        return [_as_typed(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    node = {_BOUNDS.get(key, key): _as_typed(value) for key, value in node.items() if key != "title"}
+    notes = {key: node.pop(key) for key in ("description", "default") if key in node}
+    if node.get("type") in ("number", "integer"):
+        node = {"anyOf": [node, _NUMBER_AS_TEXT]}
+    elif "prefixItems" in node:
+        end = node["prefixItems"][0]
+        node = {"anyOf": [end, {"type": "array", "items": end, "minItems": 1, "maxItems": 2}]}
+    return notes | node
+
+
+def scenario_schema() -> dict[str, Any]:
+    schema: dict[str, Any] = _as_typed(Scenario.model_json_schema())
+    entry = schema["$defs"]["EstimatorEntry"]
+    entry["properties"]["method"] |= {"type": "string", "examples": list(BUILT_IN)}
+    entry["allOf"] = []
+    for name, kind in BUILT_IN.items():
+        options = _as_typed(kind.options_model.model_json_schema())["properties"]
+        rules = {"properties": {"method": True, "label": True, **options}, "additionalProperties": False}
+        entry["allOf"].append({"if": {"properties": {"method": {"const": name}}}, "then": rules})
+    name_only = {"type": "string", "examples": list(BUILT_IN)}
+    schema["properties"]["estimators"] |= {
+        "items": {"anyOf": [name_only, {"$ref": "#/$defs/EstimatorEntry"}]},
+        "default": list(DEFAULT_ESTIMATORS),
+    }
+    schema["properties"]["sweep"]["additionalProperties"] = True
+    return schema | {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "xlsim scenario", "description": "What to simulate."}

@@ -1,0 +1,116 @@
+"""Dotted keys, as used by sweeps and `--set`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from xlsim.errors import SettingError, suggest
+from xlsim.estimators.registry import BUILT_IN, default_label
+from xlsim.fields import Settings
+from xlsim.scenario.schema import DEFAULT_ESTIMATORS, Scenario, entry_list
+
+# Each short name's key, and the values that `xlsim sweep` tries by default.
+SHORT_NAMES: dict[str, tuple[str, list[int]]] = {
+    "snr": ("snr_db", [-10, -5, 0, 5, 10, 15, 20]),
+    "distance": ("channel.distance_m", [10, 20, 40, 60, 80, 100, 150, 200]),
+    "beams": ("beams", [16, 32, 48, 64, 96, 128]),
+    "antennas": ("antennas", [64, 96, 128, 192, 256]),
+    "kappa": ("channel.kappa", [0, 1, 2, 4, 8, 16]),
+    "paths": ("channel.nlos_paths", [0, 1, 2, 3, 4, 6, 8]),
+}
+BOTH_ENDS = ("beams", "antennas")
+
+
+def canonical_key(key: str) -> str:
+    """The key with short names expanded and letter case corrected. What follows `estimators.` is left as it is."""
+    key = key.strip()
+    if key.lower() in SHORT_NAMES:
+        return SHORT_NAMES[key.lower()][0]
+    model: Any = Scenario
+    parts: list[str] = []
+    for depth, part in enumerate(key.split(".")):
+        if parts == ["estimators"]:
+            return f"estimators.{key.split('.', 1)[1]}"
+        if parts == ["sweep"]:
+            return f"sweep.{canonical_key(key.split('.', 1)[1])}"
+        if not (isinstance(model, type) and issubclass(model, Settings)):
+            raise SettingError(key, f"{'.'.join(parts)} has no keys below it")
+        try:
+            parts.append(model.known_key(part))
+        except SettingError as error:
+            owners = [name for name, kind in BUILT_IN.items() if not depth and part.lower() in kind.options_model.model_fields]
+            problem = f"is an estimator's option; write estimators.{owners[0]}.{part}" if owners else error.problem
+            raise SettingError(key, problem) from None
+        model = model.model_fields[parts[-1]].annotation
+    return ".".join(parts)
+
+
+def _slot(mapping: Mapping[str, Any], name: str) -> str:
+    """The mapping's own spelling of a key."""
+    return name if name in mapping else next((key for key in mapping if str(key).lower() == name.lower()), name)
+
+
+def lookup(mapping: Mapping[str, Any], name: str) -> Any:
+    return mapping.get(_slot(mapping, name))
+
+
+def entries_of(settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Copies of the estimator entries in unvalidated settings."""
+    try:
+        return [dict(entry) for entry in entry_list(settings.get(_slot(settings, "estimators"), DEFAULT_ESTIMATORS))]
+    except ValueError as error:
+        raise SettingError("estimators", str(error)) from None
+
+
+def label_of(entry: Mapping[str, Any]) -> str:
+    return str(lookup(entry, "label") or default_label(lookup(entry, "method") or ""))
+
+
+def targets(settings: Mapping[str, Any], key: str) -> list[tuple[str | int, ...]]:
+    """The places that a canonical key sets.
+
+    In `estimators.NAME.option`, NAME is a label, a position from 0, or * for every estimator with that option.
+    """
+    if key in BOTH_ENDS:
+        return [("system", "rx", key), ("system", "tx", key)]
+    if key.startswith("sweep."):
+        return [("sweep", key.removeprefix("sweep."))]
+    if not key.startswith("estimators."):
+        return [tuple(key.split("."))]
+    name, _, option = key.removeprefix("estimators.").rpartition(".")
+    entries = entries_of(settings)
+    labels = [label_of(entry) for entry in entries]
+    if not name:
+        raise SettingError(key, f"name the estimator and its option, as in estimators.{labels[0]}.option")
+    if name == "*":
+        chosen = [index for index, entry in enumerate(entries) if _has_option(entry, option)]
+    else:
+        chosen = [index for index, label in enumerate(labels) if name.lower() == label.lower()]
+        chosen = chosen or [index for index in range(len(labels)) if name == str(index)]
+    if not chosen:
+        problem = f"no estimator has the option {option}" if name == "*" else f"{name} is not among the estimators; {suggest(name, labels)}"
+        raise SettingError(key, problem)
+    return [("estimators", index, option) for index in chosen]
+
+
+def _has_option(entry: Mapping[str, Any], option: str) -> bool:
+    kind = BUILT_IN.get(str(lookup(entry, "method")).lower())
+    return _slot(entry, option) in entry or (kind is not None and option.lower() in kind.options_model.model_fields)
+
+
+def assign(settings: Mapping[str, Any], place: tuple[str | int, ...], value: Any) -> dict[str, Any]:
+    """A copy of the settings with one place changed. A mapping is merged into the one that is there."""
+    changed, slot = dict(settings), _slot(settings, str(place[0]))
+    inner = settings.get(slot)
+    inner = inner.model_dump() if isinstance(inner, Settings) else inner if isinstance(inner, Mapping) else {}
+    if len(place) > 1 and isinstance(index := place[1], int):
+        changed[slot] = entries = entries_of(settings)
+        entries[index] = assign(entries[index], place[2:], value)
+    elif len(place) > 1:
+        changed[slot] = assign(inner, place[1:], value)
+    elif isinstance(value, Mapping) and place[0] not in ("sweep", "estimators"):
+        for name, each in value.items():
+            inner = assign(inner, (name,), each)
+        changed[slot] = inner
+    else:
+        changed[slot] = value
+    return changed

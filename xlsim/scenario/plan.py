@@ -1,0 +1,189 @@
+"""A scenario resolved and checked: its points, its methods and its channel files. No work starts without one."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from xlsim import limits
+from xlsim.errors import InputError, SettingError
+from xlsim.estimators.calling import bind
+from xlsim.estimators.protocol import Method, Setup
+from xlsim.estimators.registry import MethodSource, locate
+from xlsim.files import find_file
+from xlsim.matrices.channel_stack import ChannelFile, ChannelStack
+from xlsim.physics.arrays import System
+from xlsim.scenario.schema import Scenario
+from xlsim.scenario.sweep import Coordinate, Sweep, SweptKey, coordinate
+
+# Channel files are checked for NaN and empty matrices before the run up to this size, and as they are read beyond it.
+PRECHECK_BYTES = 2e8
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One of the scenario's estimators, at `position` in its list."""
+
+    position: int
+    label: str
+    source: MethodSource
+    kind: type[Method[Any]]
+
+
+@dataclass(frozen=True)
+class Point:
+    """One sweep point. `methods` follows the plan's entries; `stack` is None unless channels come from a file."""
+
+    settings: Scenario
+    system: System
+    methods: dict[str, Method[Any]]
+    stack: ChannelStack | None
+
+
+@contextmanager
+def _under(key: str, preface: str = "") -> Iterator[None]:
+    try:
+        yield
+    except SettingError as error:
+        raise SettingError(f"{key}.{error.key}", error.problem) from None
+    except InputError as error:
+        raise SettingError(key, f"{preface}{error}") from None
+
+
+def option_values(method: Method[Any]) -> dict[str, Any]:
+    """Every option of a method as plain data, defaults included."""
+    values: dict[str, Any] = json.loads(json.dumps(method.options.model_dump(by_alias=True), default=_plain))
+    return values
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+class Plan:
+    """Loads the scenario's plug-ins and opens its channel files; use it in a `with` block.
+
+    Args:
+        with_estimators: False to resolve only what draws channels.
+
+    Attributes:
+        axes: The labels of each swept key's values.
+        skipped: Why default estimators that cannot serve this scenario were left out.
+    """
+
+    def __init__(self, scenario: Scenario, with_estimators: bool = True) -> None:
+        self.scenario = scenario
+        self.skipped: list[str] = []
+        self._files: dict[tuple[Path, str], ChannelFile] = {}
+        self._bound: dict[tuple[str, str, Setup, bool], Method[Any]] = {}
+        self._stacks: dict[tuple[Any, ...], ChannelStack] = {}
+        try:
+            with scenario._origins.located():
+                self.sweep = Sweep(scenario)
+                self.entries = [self._entry(index) for index in range(len(scenario.estimators) * with_estimators)]
+                self.points = [self._point(index) for index in self.sweep.indices()]
+                self.axes = {swept.key: self._coordinates(at, swept) for at, swept in enumerate(self.sweep.keys)}
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        for file in self._files.values():
+            file.close()
+
+    @property
+    def input_files(self) -> tuple[Path, ...]:
+        files = [self.scenario._origins.file, *(path for path, _ in self._files)]
+        files += [Path(entry.source.code.root, entry.source.code.main) for entry in self.entries if entry.source.code]
+        return tuple(file for file in files if file)
+
+    def _entry(self, position: int) -> Entry:
+        listed = self.scenario.estimators[position]
+        with _under(f"estimators.{position}"):
+            source = locate(listed.method, self.scenario._origins.folders)
+            return Entry(position, listed.name, source, source.load())
+
+    def _point(self, index: tuple[int, ...]) -> Point:
+        settings = self.sweep.point(index)
+        system = settings.system.build()
+        with self.sweep.blaming(index):
+            stack = self._stack(settings) if settings.channel.model == "file" else None
+            setup = Setup(system, settings.channel.nlos_paths)
+            methods = {}
+            for entry in list(self.entries):
+                try:
+                    methods[entry.label] = self._bind(entry, settings, setup, stack is None)
+                except SettingError as error:
+                    if "estimators" in self.scenario.model_fields_set or len(self.entries) == 1 or self._is_swept(entry):
+                        raise
+                    self.entries.remove(entry)
+                    self.skipped.append(f"{error.problem}; it is left out of the default estimators")
+            needed = trial_bytes(system) + sum(method.memory_bytes() for method in methods.values())
+            if needed > limits.WORKER_BYTES:
+                raise SettingError(
+                    "system",
+                    f"a worker would need about {needed / 1e9:.3g} GB of memory, and the limit is "
+                    f"{limits.WORKER_BYTES / 1e9:g} GB; use fewer antennas, smaller grids or fewer estimators",
+                )
+        return Point(settings, system, methods, stack)
+
+    def _is_swept(self, entry: Entry) -> bool:
+        return any(place[:2] == ("estimators", entry.position) for swept in self.sweep.keys for place in swept.places)
+
+    def _bind(self, entry: Entry, settings: Scenario, setup: Setup, has_geometry: bool) -> Method[Any]:
+        """Points that differ in nothing that a method sees share one `Method`, and so one preparation."""
+        options = settings.estimators[entry.position].options
+        key = entry.label, json.dumps(options, default=_plain), setup, has_geometry
+        if key not in self._bound:
+            with _under(f"estimators.{entry.position}", f"{entry.label} cannot run here: "):
+                self._bound[key] = bind(entry.kind, options, setup, has_geometry)
+        return self._bound[key]
+
+    def _stack(self, settings: Scenario) -> ChannelStack:
+        channel, size = settings.channel, (settings.system.rx.antennas, settings.system.tx.antennas)
+        key = channel.path, channel.variable, size, channel.axes, channel.normalise
+        if key not in self._stacks:
+            with _under("channel.path"):
+                source = find_file(channel.path or "", self.scenario._origins.folders), channel.variable
+                if source not in self._files:
+                    self._files[source] = ChannelFile(*source)
+            stack = self._stacks[key] = ChannelStack(self._files[source], size, channel.axes, channel.normalise)
+            with _under("channel.path"):
+                for trial in range(min(stack.count, settings.trials, int(PRECHECK_BYTES / (16 * size[0] * size[1] + 5e4)))):
+                    stack.matrix(trial)
+        return self._stacks[key]
+
+    def _coordinates(self, axis: int, swept: SweptKey) -> list[Coordinate]:
+        """The swept values as validation read them, so that `10 dB` and `10` are one value."""
+        stride = len(self.points)
+        for size in self.sweep.shape[: axis + 1]:
+            stride //= size
+        labels: list[Coordinate] = []
+        for point in self.points[: stride * len(swept.values) : stride]:
+            place = swept.places[0]
+            if place[0] == "estimators":
+                method = point.methods[self.scenario.estimators[int(place[1])].name]
+                value = option_values(method)[method.options.known_key(str(place[2]))]
+            else:
+                value = point.settings.model_dump(include={str(place[0])})
+                for part in place:
+                    value = value[part]
+            labels.append(coordinate(value))
+        if len(set(labels)) < len(labels):
+            repeated = next(label for at, label in enumerate(labels) if label in labels[:at])
+            raise SettingError(f"sweep.{swept.written}", f"lists {repeated} twice; keep one")
+        return labels
+
+
+def trial_bytes(system: System) -> float:
+    """The matrices that drawing and scoring one trial hold at once."""
+    rx, tx = system.rx, system.tx
+    return 16.0 * (8 * rx.antennas * tx.antennas + 3 * rx.antennas * (rx.beams + tx.beams) + 2 * tx.antennas * tx.beams)
