@@ -122,7 +122,9 @@ class PlainAsagmSmrOmp:
         beams = [[np.linalg.svd(block, full_matrices=False)[2][0].conj() for block in row] for row in blocks]
         previous = None
         for _ in range(self.iterations):
-            at_rx = self._half_step(rx_beams, [np.stack([blocks[i][j] @ beams[i][j] for j in columns], 1) for i in rows])
+            at_rx = self._half_step(
+                rx_beams, [np.stack([blocks[i][j] @ beams[i][j] for j in columns], 1) for i in rows]
+            )
             vectors = [np.stack([blocks[i][j].conj().T @ rx_beams[i][:, at_rx[j]] for i in rows], 1) for j in columns]
             at_tx = self._half_step(tx_beams, vectors)
             beams = [[tx_beams[j][:, at_tx[i]] for j in columns] for i in rows]
@@ -132,7 +134,10 @@ class PlainAsagmSmrOmp:
         design = [[1, 0, -nu] for nu in tx.subarray_centres] + [[0, 1, nu] for nu in rx.subarray_centres]
         xi = np.concatenate([self.rx_grid[0][at_rx], self.tx_grid[0][at_tx]])
         phi_r, phi_t, eta = np.linalg.lstsq(np.array(design), xi)[0]
-        receive, transmit = steering(rx, phi_r, self.rx_grid[1][at_rx[0]]), steering(tx, phi_t, self.tx_grid[1][at_tx[0]])
+        receive, transmit = (
+            steering(rx, phi_r, self.rx_grid[1][at_rx[0]]),
+            steering(tx, phi_t, self.tx_grid[1][at_tx[0]]),
+        )
         matrix = receive @ transmit.conj().T * coupling_matrix(self.system, eta)
         observed = obs.W.conj().T @ matrix @ obs.F
         return np.vdot(observed, obs.Y) / np.vdot(observed, observed) * matrix
@@ -164,7 +169,9 @@ class PlainGeniePeOmp:
         place = truth.geometry.placement
         targets = place.distance, place.rx_elevation, place.tx_elevation, place.rx_azimuth
         near = [axis[np.argsort(np.abs(axis - target))[:5]] for axis, target in zip(self.axes, targets, strict=True)]
-        best = max(itertools.product(*near), key=lambda c: placement_score(self.system, measurements, combiner, obs.F, c))
+        best = max(
+            itertools.product(*near), key=lambda c: placement_score(self.system, measurements, combiner, obs.F, c)
+        )
         matrix = spherical_matrix(self.system, *best)
         observed = combiner @ matrix @ obs.F
         gain = np.vdot(observed, measurements) / np.vdot(observed, observed)

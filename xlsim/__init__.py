@@ -1,1 +1,74 @@
-"""Channel-estimation simulator for near-field XL-MIMO."""
+"""Channel-estimation simulator for near-field XL-MIMO. The names in `__all__` are the public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from xlsim.errors import InputError, RunError
+from xlsim.version import __version__
+
+if TYPE_CHECKING:
+    from xlsim.api import asagm, draw_trial, estimate, plot, run, smr_omp
+    from xlsim.estimators.protocol import Estimate
+    from xlsim.physics.arrays import System
+    from xlsim.physics.channel import Channel
+    from xlsim.physics.measurements import make_observation
+    from xlsim.physics.metrics import nmse
+    from xlsim.physics.observation import Observation
+    from xlsim.physics.wavefronts import Path
+    from xlsim.results.data import Results
+    from xlsim.results.hdf5 import read_results
+    from xlsim.results.statistics import Summary
+    from xlsim.scenario.loading import load_scenario
+    from xlsim.scenario.schema import Scenario
+    from xlsim.simulation.trial import Trial
+else:
+    # Names load on first use, so that `xlsim --help` needs no numerical library.
+    _HOMES = dict.fromkeys(("asagm", "draw_trial", "estimate", "plot", "run", "smr_omp"), "api") | {
+        "Channel": "physics.channel",
+        "Estimate": "estimators.protocol",
+        "Observation": "physics.observation",
+        "Path": "physics.wavefronts",
+        "Results": "results.data",
+        "Scenario": "scenario.schema",
+        "Summary": "results.statistics",
+        "System": "physics.arrays",
+        "Trial": "simulation.trial",
+        "load_scenario": "scenario.loading",
+        "make_observation": "physics.measurements",
+        "nmse": "physics.metrics",
+        "read_results": "results.hdf5",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'xlsim' has no attribute {name!r}")
+        return getattr(import_module(f"xlsim.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__
+
+
+__all__ = [
+    "Channel",
+    "Estimate",
+    "InputError",
+    "Observation",
+    "Path",
+    "Results",
+    "RunError",
+    "Scenario",
+    "Summary",
+    "System",
+    "Trial",
+    "__version__",
+    "asagm",
+    "draw_trial",
+    "estimate",
+    "load_scenario",
+    "make_observation",
+    "nmse",
+    "plot",
+    "read_results",
+    "run",
+    "smr_omp",
+]

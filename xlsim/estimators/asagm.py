@@ -34,7 +34,9 @@ class AsagmStage(NearFieldOptions):
     def _shape(self, array: Ula) -> tuple[int, int]:
         if array.antennas == 1:
             return 1, 1
-        return self.alpha_grid or default_curvature_count(array, self.min_distance_m), self.xi_grid or 5 * array.antennas
+        return self.alpha_grid or default_curvature_count(
+            array, self.min_distance_m
+        ), self.xi_grid or 5 * array.antennas
 
     def gain_grids(self, system: System) -> tuple[GainGrid, GainGrid]:
         rx, tx = (
@@ -79,7 +81,8 @@ class AsagmStage(NearFieldOptions):
     def los_operations(self, system: System) -> float:
         rx, tx = self._shape(system.rx), self._shape(system.tx)
         return self.iterations * (
-            system.tx.rf_chains * system.rx.beams * rx[0] * rx[1] + system.rx.rf_chains * system.tx.beams * tx[0] * tx[1]
+            system.tx.rf_chains * system.rx.beams * rx[0] * rx[1]
+            + system.rx.rf_chains * system.tx.beams * tx[0] * tx[1]
         )
 
     def los_bytes(self, system: System) -> float:

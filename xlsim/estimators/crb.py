@@ -20,7 +20,9 @@ class CramerRaoBound(Method[NoOptions]):
     def check(self) -> None:
         for end, array in (("rx", self.setup.system.rx), ("tx", self.setup.system.tx)):
             if array.beams == 1 and array.antennas > 1:
-                raise InputError(f"the bound is infinite, because a single {end} beam shows no direction; use more beams")
+                raise InputError(
+                    f"the bound is infinite, because a single {end} beam shows no direction; use more beams"
+                )
 
     def prepare(self) -> Callable[[Observation, Channel], float]:
         def bound(obs: Observation, truth: Channel) -> float:

@@ -44,7 +44,9 @@ class Gridless(Method[GridlessOptions]):
             fit = None
             if level:
                 stated = None if obs.noise_var is None or options.noise == "estimate" else obs.noise_var / level**2
-                unit = Whitened(whitened.Y / level, whitened.rx, Beamformer(whitened.tx.blocks / beam_norm), whitened.cholesky)
+                unit = Whitened(
+                    whitened.Y / level, whitened.rx, Beamformer(whitened.tx.blocks / beam_norm), whitened.cholesky
+                )
                 fit = Pursuit(search, unit, stated).run()
             if fit is None:
                 return Estimate(np.zeros((system.rx.antennas, system.tx.antennas), complex))

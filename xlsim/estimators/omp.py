@@ -47,7 +47,9 @@ class FarFieldOmp(Method[FarFieldOptions]):
 
     def __init__(self, options: FarFieldOptions, setup: Setup) -> None:
         super().__init__(options, setup)
-        self._flat = JointOmp(JointOmpStage(paths=options.paths, angle_grid=options.angle_grid, curvature_grid=1), setup)
+        self._flat = JointOmp(
+            JointOmpStage(paths=options.paths, angle_grid=options.angle_grid, curvature_grid=1), setup
+        )
 
     def prepare(self) -> Callable[[Observation], Estimate]:
         return self._flat.prepare()

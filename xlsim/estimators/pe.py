@@ -71,7 +71,7 @@ class PeStage(NearFieldOptions):
         if math.prod(shape) > most:
             raise InputError(
                 f"the grid has {' × '.join(map(str, shape))} = {math.prod(shape):,} candidates, too many to finish "
-                f"(the limit for these arrays is {most:,}); use coplanar: true, smaller grids or a larger min_distance_m"
+                f"(the limit for these arrays is {most:,}); use coplanar, smaller grids or a larger min_distance_m"
             )
 
     def los_stage(self, system: System) -> LosStage:

@@ -43,7 +43,9 @@ class PluginCode:
         key = f"{self.root}/{self.main}/{self.fingerprint}"
         with _loading:
             if key not in _loaded:
-                _loaded[key] = self._run(self._folder(), f"xlsim_plugin_{hashlib.sha256(key.encode()).hexdigest()[:12]}")
+                _loaded[key] = self._run(
+                    self._folder(), f"xlsim_plugin_{hashlib.sha256(key.encode()).hexdigest()[:12]}"
+                )
             return _loaded[key]
 
     def _folder(self) -> Path:
@@ -62,7 +64,7 @@ class PluginCode:
         for name, _ in self.files:
             helper = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
             origin = getattr(sys.modules.get(helper), "__file__", None)
-            if origin and any(Path(origin) == Path(folder, name) for folder in (root, *_roots)):
+            if origin and any(Path(origin) == Path(folder, name) for folder in (str(root), *_roots)):
                 del sys.modules[helper]
         # Ahead of other plug-ins' folders but after the libraries, which a user's random.py must not hide.
         sys.path[:] = [entry for entry in sys.path if entry not in _roots] + [str(root), *_roots]

@@ -52,7 +52,11 @@ MethodReference = str | Callable[..., Any]
 
 def installed() -> dict[str, EntryPoint]:
     """Estimators that other packages register. They cannot take a built-in name."""
-    return {point.name.lower(): point for point in entry_points(group="xlsim.estimators") if point.name.lower() not in BUILT_IN}
+    return {
+        point.name.lower(): point
+        for point in entry_points(group="xlsim.estimators")
+        if point.name.lower() not in BUILT_IN
+    }
 
 
 def default_label(reference: MethodReference) -> str:

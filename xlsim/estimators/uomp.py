@@ -47,7 +47,9 @@ class UnifiedOmp(Method[UompOptions]):
         antennas = max(system.rx.antennas, system.tx.antennas)
         order = min(coupling_order(system, 1 / options.min_distance_m), antennas)
         shortlist = min(options.shortlist, max(options.polar_sizes(system)))
-        matrices = (options.eta_grid + options.atoms_to_pick(self.setup, True)) * system.rx.antennas * system.tx.antennas
+        matrices = (
+            (options.eta_grid + options.atoms_to_pick(self.setup, True)) * system.rx.antennas * system.tx.antennas
+        )
         return options.polar_bytes(system) + 32.0 * (matrices + shortlist * (shortlist + order * (order + antennas)))
 
     def covered_distances(self) -> tuple[float, float]:

@@ -19,7 +19,9 @@ class MeasurementFile:
     def __init__(self, file: ArrayFile, trial_axis: TrialAxis | None = None) -> None:
         self._path = file.path
         if file.is_single:
-            raise InputError(f"{file.path}: an .npy file holds one array, but Y, W and F are needed; use .npz, .mat or .h5")
+            raise InputError(
+                f"{file.path}: an .npy file holds one array, but Y, W and F are needed; use .npz, .mat or .h5"
+            )
         self._arrays = [file.array(name) for name in ("Y", "W", "F")]
         self.stacked = len(self._arrays[0].shape) == 3
         self._axis = self._find_axis(trial_axis) if self.stacked else 0
@@ -31,14 +33,17 @@ class MeasurementFile:
             count = self._arrays[0].shape[axis]
             stacks = [array.shape for array in self._arrays if len(array.shape) == 3]
             Y, W, F = (
-                [size for at, size in enumerate(array.shape) if len(array.shape) != 3 or at != axis] for array in self._arrays
+                [size for at, size in enumerate(array.shape) if len(array.shape) != 3 or at != axis]
+                for array in self._arrays
             )
             return count > 0 and all(shape[axis] == count for shape in stacks) and [*W[1:], *F[1:]] == Y
 
         fitting = [axis for name, axis in (("first", 0), ("last", 2)) if stated in (None, name) and consistent(axis)]
         shapes = ", ".join(f"{name} {array.shape}" for name, array in zip("YWF", self._arrays, strict=True))
         if not fitting:
-            raise InputError(f"{self._path}: the shapes {shapes} do not fit Y = Wᴴ·H·F with trials {stated or 'first or last'}")
+            raise InputError(
+                f"{self._path}: the shapes {shapes} do not fit Y = Wᴴ·H·F with trials {stated or 'first or last'}"
+            )
         if len(fitting) > 1:
             raise InputError(f"{self._path}: the shapes {shapes} are ambiguous; give --trial-axis first or last")
         return fitting[0]

@@ -32,7 +32,9 @@ def _readable(path: Path) -> Iterator[None]:
         raise
     except Exception as error:
         if "allow_pickle" in str(error) or "Python objects" in str(error):
-            raise InputError(f"{path}: holds pickled objects, which are never loaded; save plain numeric arrays") from error
+            raise InputError(
+                f"{path}: holds pickled objects, which are never loaded; save plain numeric arrays"
+            ) from error
         raise InputError(f"{path}: cannot be read; it may be truncated or damaged ({describe(error)})") from error
 
 
@@ -58,7 +60,9 @@ class StoredArray:
             raise InputError(f"{self.path}: an array of shape {self.shape} is too large to read")
         selection = tuple(index if at == axis else slice(None) for at in range(len(self.shape)))
         with _readable(self.path):
-            values = np.asarray(self.source[selection[::-1]]).T if self.reversed_axes else np.asarray(self.source[selection])
+            values = (
+                np.asarray(self.source[selection[::-1]]).T if self.reversed_axes else np.asarray(self.source[selection])
+            )
         if names := values.dtype.names:
             real, imaginary = sorted(names, key=lambda name: name.lower().startswith("i"))
             values = values[real] + 1j * values[imaginary]
@@ -104,14 +108,21 @@ class ArrayFile:
             raise InputError(f"{self.path}: has no variable {name}; it holds {held}")
         with _readable(self.path):
             source = self._loaders[key]()
-        dtype = getattr(source, "dtype", np.dtype(object))
+        dtype: Any = getattr(source, "dtype", np.dtype(object))
         fields = {field.lower() for field in dtype.names or ()}
         numeric = dtype.kind in "biufc" or (
             any(fields == set(pair) for pair in _COMPLEX_FIELDS) and dtype[0].kind in "iuf" and dtype[1].kind in "iuf"
         )
         attributes = getattr(source, "attrs", {})
-        if not numeric or source.shape is None or attributes.get("MATLAB_class") == b"char" or "MATLAB_empty" in attributes:
-            raise InputError(f"{self.path}: {name} is not a numeric array (cells, structs, text and v7.3 sparse are not read)")
+        if (
+            not numeric
+            or source.shape is None
+            or attributes.get("MATLAB_class") == b"char"
+            or "MATLAB_empty" in attributes
+        ):
+            raise InputError(
+                f"{self.path}: {name} is not a numeric array (cells, structs, text and v7.3 sparse are not read)"
+            )
         return StoredArray(self.path, source, self._reversed_axes or "MATLAB_class" in attributes)
 
     def _index(self, head: bytes) -> dict[str, Callable[[], Any]]:
@@ -134,7 +145,9 @@ class ArrayFile:
             from scipy.io import whosmat
 
             return each([name for name, _, _ in whosmat(self.path, appendmat=False)], self._mat_variable)
-        advice = "in Octave, use save -v7" if head.startswith(b"# Created by Octave") else "pickles and text are not read"
+        advice = (
+            "in Octave, use save -v7" if head.startswith(b"# Created by Octave") else "pickles and text are not read"
+        )
         raise InputError(f"{self.path}: is not an .npy, .npz, .mat (v5 to v7.3) or HDF5 file; {advice}")
 
     def _npz_member(self, archive: zipfile.ZipFile, name: str) -> Any:

@@ -31,7 +31,7 @@ def write_arrays(path: Path, arrays: Mapping[str, Any], stacks: tuple[str, ...] 
             from scipy.io import savemat
 
             moved = {name: np.moveaxis(value, 0, -1) if name in stacks else value for name, value in arrays.items()}
-            savemat(stream, moved, oned_as="column", long_field_names=True)
+            savemat(stream, moved, oned_as="column", long_field_names=True)  # type: ignore[arg-type]
         else:
             # Built in memory, because the HDF5 library does not recover from a failed write.
             image = io.BytesIO()

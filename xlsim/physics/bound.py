@@ -52,7 +52,7 @@ def _real_gram(dense: Complexes, left: Complexes, right: Complexes) -> Reals:
     gram = np.block([[flat.conj() @ flat.T, hermitian(cross)], [cross, outer]])
     identity = np.eye(len(gram))
     real_parameters = np.hstack([identity, 1j * identity[:, ::5]])
-    return (hermitian(real_parameters) @ gram @ real_parameters).real
+    return np.asarray((hermitian(real_parameters) @ gram @ real_parameters).real)
 
 
 def squared_error_bound(system: System, geometry: Geometry, whitened: Whitened, noise_var: float) -> float:

@@ -44,7 +44,9 @@ def make_observation(
         raise InputError(f"carrier_hz is {carrier_hz:g}; it must be positive")
     (rx_chains, rx_order), (tx_chains, tx_order) = _subarrays("W", combiner), _subarrays("F", precoder)
     system = make_system(carrier_hz, (len(combiner), rx_chains, expected[0]), (len(precoder), tx_chains, expected[1]))
-    return Observation(received[np.ix_(rx_order, tx_order)], combiner[:, rx_order], precoder[:, tx_order], noise_var, system)
+    return Observation(
+        received[np.ix_(rx_order, tx_order)], combiner[:, rx_order], precoder[:, tx_order], noise_var, system
+    )
 
 
 def _size(matrix: Complexes) -> str:
@@ -78,7 +80,9 @@ def _subarrays(name: str, beams: Complexes) -> tuple[int, Indices]:
         )
     peaks = np.abs(beams).max(axis=0)
     if not peaks.all():
-        raise InputError(f"{name}: beam {int(peaks.argmin()) + 1} (counting from 1) is all zeros; remove it, from Y too")
+        raise InputError(
+            f"{name}: beam {int(peaks.argmin()) + 1} (counting from 1) is all zeros; remove it, from Y too"
+        )
     used = np.abs(beams) > 1e-12 * peaks
     first, last = used.argmax(axis=0), antennas - 1 - used[::-1].argmax(axis=0)
     for chains in range(math.gcd(antennas, count), 0, -1):

@@ -104,7 +104,7 @@ def coupling_product(system: System, model: LosModel) -> Reals:
         return rx * tx
     rx_centre = np.repeat(system.rx.subarray_centres, system.rx.subarray_antennas)[:, None]
     tx_centre = np.repeat(system.tx.subarray_centres, system.tx.subarray_antennas)
-    return tx_centre * rx + rx_centre * tx - rx_centre * tx_centre
+    return np.asarray(tx_centre * rx + rx_centre * tx - rx_centre * tx_centre)
 
 
 def excess_distance(system: System, placement: Placement, model: LosModel) -> Reals:

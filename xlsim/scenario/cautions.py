@@ -19,7 +19,9 @@ def cautions(plan: Plan) -> list[str]:
                 "ASAGM loses accuracy; more RF chains shorten it"
             )
         for entry in plan.entries:
-            for distance, covered in zip((nearest, scatterer), point.methods[entry.label].covered_distances(), strict=True):
+            for distance, covered in zip(
+                (nearest, scatterer), point.methods[entry.label].covered_distances(), strict=True
+            ):
                 if distance is not None and covered is not None and distance < covered:
                     uncovered = uncovered or (
                         f"the grid of {entry.label} covers sources from {covered:g} m, but some are as near as "

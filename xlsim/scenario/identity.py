@@ -10,7 +10,9 @@ _NO_EFFECT_ON_A_TRIAL = {"name", "trials", "stop", "sweep", "estimators"}
 
 
 def _as_json(value: Any) -> Any:
-    return json.loads(json.dumps(value, default=lambda other: other.tolist() if hasattr(other, "tolist") else str(other)))
+    return json.loads(
+        json.dumps(value, default=lambda other: other.tolist() if hasattr(other, "tolist") else str(other))
+    )
 
 
 def resolved_scenario(plan: Plan) -> dict[str, Any]:
@@ -52,7 +54,9 @@ def identity(plan: Plan) -> dict[str, Any]:
     for place in (place for key in plan.sweep.keys for place in key.places):
         parts = [plan.scenario.estimators[part].name if isinstance(part, int) else part for part in place]
         swept.add(".".join(parts).lower())
-    facts = {key: value for key, value in facts.items() if not any(f"{key.lower()}.".startswith(f"{s}.") for s in swept)}
+    facts = {
+        key: value for key, value in facts.items() if not any(f"{key.lower()}.".startswith(f"{s}.") for s in swept)
+    }
     for point in plan.points:
         if point.stack:
             which = f" of {point.settings.channel.path}" if swept & {"channel", "channel.path"} else ""

@@ -40,4 +40,8 @@ def scenario_schema() -> dict[str, Any]:
         "default": list(DEFAULT_ESTIMATORS),
     }
     schema["properties"]["sweep"]["additionalProperties"] = True
-    return schema | {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "xlsim scenario", "description": "What to simulate."}
+    return schema | {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "xlsim scenario",
+        "description": "What to simulate.",
+    }

@@ -37,7 +37,9 @@ def canonical_key(key: str) -> str:
         try:
             parts.append(model.known_key(part))
         except SettingError as error:
-            owners = [name for name, kind in BUILT_IN.items() if not depth and part.lower() in kind.options_model.model_fields]
+            owners = [
+                name for name, kind in BUILT_IN.items() if not depth and part.lower() in kind.options_model.model_fields
+            ]
             problem = f"is an estimator's option; write estimators.{owners[0]}.{part}" if owners else error.problem
             raise SettingError(key, problem) from None
         model = model.model_fields[parts[-1]].annotation
@@ -87,7 +89,11 @@ def targets(settings: Mapping[str, Any], key: str) -> list[tuple[str | int, ...]
         chosen = [index for index, label in enumerate(labels) if name.lower() == label.lower()]
         chosen = chosen or [index for index in range(len(labels)) if name == str(index)]
     if not chosen:
-        problem = f"no estimator has the option {option}" if name == "*" else f"{name} is not among the estimators; {suggest(name, labels)}"
+        problem = (
+            f"no estimator has the option {option}"
+            if name == "*"
+            else f"{name} is not among the estimators; {suggest(name, labels)}"
+        )
         raise SettingError(key, problem)
     return [("estimators", index, option) for index in chosen]
 

@@ -1,12 +1,14 @@
 """A scenario from a file or a bundled name, with overrides."""
 
 import os
+import re
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Self
 
 from xlsim.errors import InputError, SettingError, suggest
-from xlsim.scenario.keys import assign, canonical_key, entries_of, label_of, lookup, targets
+from xlsim.scenario.keys import SHORT_NAMES, assign, canonical_key, entries_of, label_of, lookup, targets
 from xlsim.scenario.origins import Origins
 from xlsim.scenario.ranges import is_stepped_range
 from xlsim.scenario.schema import Scenario, flattened
@@ -47,7 +49,9 @@ class Draft:
         name = path.name if path.parent == bundled_folder() else str(path)
         document = Document(read_text(path), name)
         if document.data is not None and not isinstance(document.data, dict):
-            raise InputError(f"{name}:{document.lines['']}: a scenario is made of `key: value` lines, such as snr_db: 10")
+            raise InputError(
+                f"{name}:{document.lines['']}: a scenario is made of `key: value` lines, such as snr_db: 10"
+            )
         self._origins = Origins(path, {key: f"{name}:{line}" for key, line in document.lines.items()})
         self._settings = document.data or {}
         if lookup(self._settings, "name") is None and path.stem.isprintable():
@@ -74,11 +78,35 @@ class Draft:
         is_text = key.rpartition(".")[2].lower() in TEXT_KEYS and not key.lower().startswith("sweep.")
         return self.set(key, text if is_text else Document(text, "--set", key).data, "--set")
 
+    def sweep_only(self, name: str, values: str | None) -> Self:
+        """Sweep one key in place of the file's sweep. `values` is text; the keys with short names have defaults."""
+        try:
+            key = canonical_key(name)
+        except SettingError as error:
+            close = get_close_matches(name.lower(), SHORT_NAMES, n=1)
+            raise InputError(
+                f"--param: {f'{name}: unknown key; did you mean {close[0]}?' if close else error}"
+            ) from None
+        defaults = dict(SHORT_NAMES.values())
+        if values is None and key not in defaults:
+            raise InputError(
+                f"--param {name} has no default values; give some, as in --values 1,2,4 or --values 0:5:20"
+            )
+        parsed = defaults[key] if values is None else Document(_as_list(values), "--values", key).data
+        for written, value in list(flattened(self._settings)):
+            if is_stepped_range(value) and not written.lower().startswith("estimators"):
+                self._settings = _without(self._settings, written.split("."))
+        return self.set("sweep", {key: parsed}, "--param" if values is None else "--values")
+
     def choose_estimators(self, names: str) -> Self:
         """Run just these. A name that is a label in the file keeps its options there."""
         with self._origins.located():
             listed = {label_of(entry).lower(): (index, entry) for index, entry in enumerate(entries_of(self._settings))}
-        chosen = [listed.get(name.strip().lower(), (None, {"method": name.strip()})) for name in names.split(",") if name.strip()]
+        chosen = [
+            listed.get(name.strip().lower(), (None, {"method": name.strip()}))
+            for name in names.split(",")
+            if name.strip()
+        ]
         places = self._origins.places
         self.set("estimators", [entry for _, entry in chosen], "--estimators")
         for new, (old, _) in enumerate(chosen):
@@ -121,6 +149,12 @@ class Draft:
                 sweep.point(index)
         scenario._origins = self._origins
         return scenario
+
+
+def _as_list(values: str) -> str:
+    """`0,5,10` in brackets, unless the user already put them there."""
+    values = values.strip()
+    return values if re.fullmatch(r"\[([^\[\]]|\[[^\[\]]*\])*\]", values) else f"[{values}]"
 
 
 def _without(settings: Mapping[str, Any], parts: list[str]) -> dict[str, Any]:

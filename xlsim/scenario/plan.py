@@ -122,7 +122,11 @@ class Plan:
                 try:
                     methods[entry.label] = self._bind(entry, settings, setup, stack is None)
                 except SettingError as error:
-                    if "estimators" in self.scenario.model_fields_set or len(self.entries) == 1 or self._is_swept(entry):
+                    if (
+                        "estimators" in self.scenario.model_fields_set
+                        or len(self.entries) == 1
+                        or self._is_swept(entry)
+                    ):
                         raise
                     self.entries.remove(entry)
                     self.skipped.append(f"{error.problem}; it is left out of the default estimators")
@@ -157,7 +161,9 @@ class Plan:
                     self._files[source] = ChannelFile(*source)
             stack = self._stacks[key] = ChannelStack(self._files[source], size, channel.axes, channel.normalise)
             with _under("channel.path"):
-                for trial in range(min(stack.count, settings.trials, int(PRECHECK_BYTES / (16 * size[0] * size[1] + 5e4)))):
+                for trial in range(
+                    min(stack.count, settings.trials, int(PRECHECK_BYTES / (16 * size[0] * size[1] + 5e4)))
+                ):
                     stack.matrix(trial)
         return self._stacks[key]
 
@@ -175,7 +181,7 @@ class Plan:
             else:
                 value = point.settings.model_dump(include={str(place[0])})
                 for part in place:
-                    value = value[part]
+                    value = value[str(part)]
             labels.append(coordinate(value))
         if len(set(labels)) < len(labels):
             repeated = next(label for at, label in enumerate(labels) if label in labels[:at])

@@ -56,7 +56,9 @@ def expand_values(values: Any) -> list[Any]:
         values = split_numbers(values) or values
     expanded: list[Any] = []
     for value in values if isinstance(values, list | tuple | range) else [values]:
-        expanded += _expand(value) if isinstance(value, str) else [value.tolist() if hasattr(value, "tolist") else value]
+        expanded += (
+            _expand(value) if isinstance(value, str) else [value.tolist() if hasattr(value, "tolist") else value]
+        )
         if len(expanded) > limits.SWEEP_POINTS:
             raise ValueError(f"has more than {limits.SWEEP_POINTS} values, which is the limit")
     if not expanded:

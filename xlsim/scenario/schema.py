@@ -52,7 +52,10 @@ class ArraySettings(Settings):
         near = [chains for chains in divisors if chains < self.rf_chains][-1:]
         near += [chains for chains in divisors if chains > self.rf_chains][:1]
         if self.beams > self.antennas:
-            raise SettingError(f"{key}.beams", f"{self.beams} beams are more than {self.antennas} antennas; try {self.antennas} or fewer")
+            raise SettingError(
+                f"{key}.beams",
+                f"{self.beams} beams are more than {self.antennas} antennas; try {self.antennas} or fewer",
+            )
         for name, count in (("antennas", self.antennas), ("beams", self.beams)):
             if count % self.rf_chains:
                 advice = " or ".join(map(str, near))
@@ -109,7 +112,9 @@ class ChannelSettings(Settings):
     """Scatterers' directions from broadside, at both ends."""
     scatterer_distance_m: MetreSpan = ChannelLaw.scatterer_distance_m
     """Scatterers' distances, at both ends."""
-    path: Annotated[str, BeforeValidator(lambda path: path.__fspath__() if hasattr(path, "__fspath__") else path)] | None = None
+    path: (
+        Annotated[str, BeforeValidator(lambda path: path.__fspath__() if hasattr(path, "__fspath__") else path)] | None
+    ) = None
     """For model file: an .npy, .npz, .mat or HDF5 file, relative to the scenario."""
     variable: str = "H"
     """For model file: the variable that holds the matrices."""
@@ -135,7 +140,9 @@ class ChannelSettings(Settings):
             raise SettingError("channel.kappa", "0 with nlos_paths: 0 leaves no path at all; raise one of them")
         reach = (system.rx.aperture + system.tx.aperture) / 2
         if self.distance_m[0] <= reach:
-            raise SettingError("channel.distance_m", f"at {self.distance_m[0]:g} m the arrays could touch; use more than {reach:.3g} m")
+            raise SettingError(
+                "channel.distance_m", f"at {self.distance_m[0]:g} m the arrays could touch; use more than {reach:.3g} m"
+            )
 
 
 class PilotSettings(Settings):
@@ -248,12 +255,19 @@ class Scenario(Settings):
 
     @classmethod
     def known_key(cls, key: str) -> str:
-        sections = {"system": SystemSettings, "system.rx": ArraySettings, "channel": ChannelSettings, "pilots": PilotSettings}
+        sections: dict[str, type[Settings]] = {
+            "system": SystemSettings,
+            "system.rx": ArraySettings,
+            "channel": ChannelSettings,
+            "pilots": PilotSettings,
+        }
         for section, model in sections.items():
             if key.lower() in model.model_fields:
                 raise SettingError(key, f"unknown key here; did you mean {section}.{key.lower()}?")
         if "." in key:
-            raise SettingError(key, "dotted keys are for sweep and --set; here, nest the keys, as in channel: {kappa: 4}")
+            raise SettingError(
+                key, "dotted keys are for sweep and --set; here, nest the keys, as in channel: {kappa: 4}"
+            )
         return super().known_key(key)
 
     @model_validator(mode="after")
@@ -261,7 +275,10 @@ class Scenario(Settings):
         names = [entry.name.lower() for entry in self.estimators]
         for index, name in enumerate(names):
             if name in names[:index]:
-                raise SettingError(f"estimators.{index}", f"{name} is listed twice; give one a label, as in {{method: omp, label: fine}}")
+                raise SettingError(
+                    f"estimators.{index}",
+                    f"{name} is listed twice; give one a label, as in {{method: omp, label: fine}}",
+                )
         # With a sweep, these hold for each of its points, and need not for the settings that it replaces.
         if not self.sweep:
             self.system.rx.check("system.rx")
@@ -269,11 +286,16 @@ class Scenario(Settings):
             self.channel.check(self.system.build())
             most = min(self.system.rx.antennas, self.system.tx.antennas)
             if (self.rate_streams or 0) > most:
-                raise SettingError("rate_streams", f"{self.rate_streams} is more than the smaller array has antennas; try {most} or fewer")
+                raise SettingError(
+                    "rate_streams",
+                    f"{self.rate_streams} is more than the smaller array has antennas; try {most} or fewer",
+                )
         return self
 
     def as_dict(self) -> dict[str, Any]:
         """Every setting, as nested dicts and lists that `Scenario(**settings)` accepts."""
         settings = self.model_dump(exclude={"estimators"})
-        settings["estimators"] = [{"method": each.method, "label": each.name, **each.options} for each in self.estimators]
+        settings["estimators"] = [
+            {"method": each.method, "label": each.name, **each.options} for each in self.estimators
+        ]
         return {key: settings[key] for key in type(self).model_fields}

@@ -41,7 +41,7 @@ class Sweep:
     """The product of the swept keys, the last one varying fastest."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._settings = scenario.as_dict() | {"sweep": {}}
+        self._settings: dict[str, Any] = scenario.as_dict() | {"sweep": {}}
         self.keys = [self._swept_key(written, values) for written, values in scenario.sweep.items()]
         self.shape = tuple(len(each.values) for each in self.keys)
         points = math.prod(self.shape)
@@ -51,7 +51,8 @@ class Sweep:
             raise SettingError("sweep", f"has {points:,} points; the limit is {limits.SWEEP_POINTS:,}")
         if points * scenario.trials > limits.POINTS_TIMES_TRIALS:
             raise SettingError(
-                "trials", f"{points:,} points × {scenario.trials:,} trials is more than the limit of {limits.POINTS_TIMES_TRIALS:,}"
+                "trials",
+                f"{points:,} points × {scenario.trials:,} trials is over the limit of {limits.POINTS_TIMES_TRIALS:,}",
             )
         for first, second in itertools.combinations(self.keys, 2):
             if any(a[: len(b)] == b[: len(a)] for a in first.places for b in second.places):

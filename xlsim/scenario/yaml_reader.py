@@ -56,7 +56,9 @@ class Document:
 
     def __init__(self, text: str, name: str, key: str | None = None) -> None:
         self._name, self._is_file = name, key is None
-        self._text = re.sub(r"(?m)(?<![ \t])[ \t]+$", "", re.sub(r"\r\n?", "\n", re.sub("[\u00a0\u202f\u3000]", " ", text)))
+        self._text = re.sub(
+            r"(?m)(?<![ \t])[ \t]+$", "", re.sub(r"\r\n?", "\n", re.sub("[\u00a0\u202f\u3000]", " ", text))
+        )
         self._text = re.sub(r"(?m)(?<![ \t])[ \t]+(?=#)", " ", self._text)
         self._nodes = 0
         self.lines: dict[str, int] = {}
@@ -106,10 +108,14 @@ class Document:
             return None
         self._nodes += 1
         if self._nodes > limits.SCENARIO_NODES or depth > limits.SCENARIO_DEPTH:
-            raise self._fault(node.start_mark.line, "", f"aliases expand past the limit of {limits.SCENARIO_NODES:,} values")
+            raise self._fault(
+                node.start_mark.line, "", f"aliases expand past the limit of {limits.SCENARIO_NODES:,} values"
+            )
         self.lines.setdefault(key.lower(), node.start_mark.line + 1)
         if not re.fullmatch(r"tag:yaml.org,2002:(str|seq|map|int|float|bool|null)", node.tag):
-            raise self._fault(node.start_mark.line, key, "YAML tags are not supported; remove the word that starts with !")
+            raise self._fault(
+                node.start_mark.line, key, "YAML tags are not supported; remove the word that starts with !"
+            )
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, key, depth)
         if isinstance(node, yaml.SequenceNode):

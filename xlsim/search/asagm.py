@@ -57,7 +57,7 @@ class _End:
 
     def normalised(self, vectors: Complexes) -> Complexes:
         blocks = self._beams.single.blocks
-        return _unit(blocks @ vectors.reshape(len(blocks), blocks.shape[2], -1), axis=1)
+        return _unit(blocks @ vectors.reshape(len(blocks), blocks.shape[2], -1))
 
     def maximise(self, vectors: Complexes) -> tuple[Indices, float]:
         """The best ξ per far subarray and their common α, given each block's Ȳ·ā of the other end.
@@ -95,18 +95,20 @@ class _End:
             heapq.heappush(queue, (shortfall + float(ceilings[far] - gain), curvature, far + 1))
 
 
-def _unit(vectors: Complexes, axis: int) -> Complexes:
-    return np.asarray(vectors * (np.vecdot(vectors, vectors, axis=axis, keepdims=True).real + 1e-36) ** -0.5)
+def _unit(vectors: Complexes) -> Complexes:
+    """Unit norm along axis 1."""
+    across = vectors.swapaxes(1, -1)
+    return np.asarray(vectors * (np.vecdot(across, across).real[:, None] + 1e-36) ** -0.5)
 
 
 def _dominant_components(blocks: Complexes) -> Complexes:
     """Each block times its dominant right singular vector. Squaring its Gram matrix is far cheaper than an SVD."""
     power = gram = (blocks @ hermitian(blocks)).reshape(-1, blocks.shape[2], blocks.shape[2])
     for _ in range(3):
-        power = _unit(power.reshape(len(gram), -1), axis=1).reshape(gram.shape)
+        power = _unit(power.reshape(len(gram), -1)).reshape(gram.shape)
         for _ in range(3):
             power = power @ power
-    left = _unit(power[np.arange(len(gram)), :, power.diagonal(axis1=1, axis2=2).real.argmax(axis=1)], axis=1)
+    left = _unit(power[np.arange(len(gram)), :, power.diagonal(axis1=1, axis2=2).real.argmax(axis=1)])
     singular_values = np.sqrt(np.abs(np.vecdot(left, (gram @ left[:, :, None])[:, :, 0])))
     return np.asarray(left * singular_values[:, None]).reshape(blocks.shape[:3])
 

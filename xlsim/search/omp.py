@@ -35,7 +35,7 @@ def solve_gains(gram: Complexes, correlations: Complexes) -> Complexes:
 
 
 def fit_outer_products(measurements: Complexes, left: Complexes, right: Complexes) -> Complexes:
-    """The g that minimises ‖measurements − left·diag(g)·rightᴴ‖, singly or stacked. The Gram matrix factors per side."""
+    """The g that minimises ‖measurements − left·diag(g)·rightᴴ‖, singly or stacked."""
     gram = (hermitian(left) @ left) * (hermitian(right) @ right).conj()
     return solve_gains(gram, (left.conj() * (measurements @ right)).sum(axis=-2))
 

@@ -46,7 +46,9 @@ def core_orders(system: System, distance: float) -> tuple[int, int]:
     """Nodes needed at each end for a spherical wave from `distance` with its plane waves divided out."""
     reach = (system.rx.aperture + system.tx.aperture) / 2
     rx, tx = (
-        min(array.antennas, interpolation_order(array.wavenumber * array.aperture / 2 * reach / distance, TOLERANCE) + 1)
+        min(
+            array.antennas, interpolation_order(array.wavenumber * array.aperture / 2 * reach / distance, TOLERANCE) + 1
+        )
         for array in (system.rx, system.tx)
     )
     return rx, tx
@@ -130,7 +132,7 @@ def _reduce(measurements: Complexes, rx: _Directions, tx: _Directions) -> Comple
     """Q_rᴴȲQ_t for every pair of directions, shape (rx directions, tx directions, rx rank, tx rank)."""
     left, right = hermitian(rx.orthonormal), tx.orthonormal.swapaxes(0, 1)
     product = left.reshape(-1, left.shape[2]) @ measurements @ right.reshape(len(right), -1)
-    return product.reshape(*left.shape[:2], *right.shape[1:]).swapaxes(1, 2)
+    return np.asarray(product.reshape(*left.shape[:2], *right.shape[1:]).swapaxes(1, 2))
 
 
 def _cores(

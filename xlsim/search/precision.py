@@ -21,4 +21,4 @@ def squared_magnitude(values: Complexes) -> Reals:
 
 def reciprocal(squared_norms: Reals) -> Reals:
     """1/‖column‖², damped for columns that the pilots barely see, whose norms are rounding error."""
-    return 1 / np.maximum(squared_norms, 1e-6 * squared_norms.max() + 1e-30)
+    return np.asarray(1 / np.maximum(squared_norms, 1e-6 * squared_norms.max() + 1e-30))

@@ -40,7 +40,9 @@ class QuadraticForms:
         padded = np.zeros((count, size + length, length), np.complex64)
         padded[:, :size, :size] = blocks
         block_step, row_step, column_step = padded.strides
-        diagonals = np.ndarray((size, count, length), padded.dtype, padded, 0, (row_step, block_step, row_step + column_step))
+        diagonals = np.ndarray(
+            (size, count, length), padded.dtype, padded, 0, (row_step, block_step, row_step + column_step)
+        )
         sums = np.ascontiguousarray(diagonals).reshape(size, -1, self._run) @ self._within_run
         sums *= self._per_run
         by_run = np.ascontiguousarray(sums.transpose(1, 2, 0)).reshape(count, self._runs, -1, size)

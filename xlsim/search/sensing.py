@@ -46,7 +46,7 @@ class Sensing:
 
     def magnitudes(self, vector: Complexes) -> Reals:
         """|υᴴx| for every column υ, from shape (beams, 1) to (atoms,)."""
-        return np.abs(self.dictionary.correlate(self.beams.adjoint.to_beams(vector).T)[0]) * self.weights
+        return np.asarray(np.abs(self.dictionary.correlate(self.beams.adjoint.to_beams(vector).T)[0]) * self.weights)
 
     def energies(self, matrix: Complexes) -> Reals:
         """‖υᴴ·matrix‖² for every column υ, from shape (beams, n) to (atoms,)."""

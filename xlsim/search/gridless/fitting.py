@@ -41,9 +41,13 @@ class Fit:
         counts = [len(wave.cores) for wave in seen]
         starts = [0, *itertools.accumulate(counts)]
         self.wave_rows = np.array(starts[:-1])
-        self.spans = [slice(start - index, stop - index - 1) for index, (start, stop) in enumerate(itertools.pairwise(starts))]
+        self.spans = [
+            slice(start - index, stop - index - 1) for index, (start, stop) in enumerate(itertools.pairwise(starts))
+        ]
         self.gram, correlations = _inner_products(measurements, seen, starts)
-        derivative_rows = np.array([row for start, stop in itertools.pairwise(starts) for row in range(start + 1, stop)])
+        derivative_rows = np.array(
+            [row for start, stop in itertools.pairwise(starts) for row in range(start + 1, stop)]
+        )
 
         by_wave = self.gram[self.wave_rows]
         wave_gram, mixed = by_wave[:, self.wave_rows], by_wave[:, derivative_rows]
@@ -73,13 +77,17 @@ class Fit:
 
     def residual(self) -> Complexes:
         lefts = [seen.left @ (gain * seen.cores[0]) for seen, gain in zip(self.seen, self.gains, strict=True)]
-        return self.measurements - np.hstack(lefts) @ hermitian(np.hstack([seen.right for seen in self.seen]))
+        return np.asarray(
+            self.measurements - np.hstack(lefts) @ hermitian(np.hstack([seen.right for seen in self.seen]))
+        )
 
     def with_waves(self, waves: Sequence[Wave]) -> "Fit":
         return Fit(self.view, self.measurements, [self.view.see(wave) for wave in waves], self.noise)
 
 
-def _inner_products(measurements: Complexes, seen: Sequence[SeenWave], starts: list[int]) -> tuple[Complexes, Complexes]:
+def _inner_products(
+    measurements: Complexes, seen: Sequence[SeenWave], starts: list[int]
+) -> tuple[Complexes, Complexes]:
     """The Gram matrix of all waves and derivatives, and their correlations with the measurements.
 
     ⟨L₁C₁R₁ᴴ, L₂C₂R₂ᴴ⟩ = ⟨C₁, (L₁ᴴL₂)·C₂·(R₂ᴴR₁)⟩, so nothing larger than a core is formed.

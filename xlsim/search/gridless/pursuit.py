@@ -1,7 +1,6 @@
 """The greedy loop: add the strongest remaining path, settle all of them together, stop at the noise."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -90,7 +89,9 @@ class Pursuit:
         noise = self._noise(misfit - captured, len(seen) + 1)
         fit = Fit(self._view, residual, [self._view.see(Wave(COUPLED, np.append(start, 0)))], noise)
         if self._search.patches and captured < misfit / 4 and captured > 2 * threshold * noise:
-            grown = fit.with_waves([grow_wave(self._search.patches, back_project(self._view.rx, residual, self._view.tx))])
+            grown = fit.with_waves(
+                [grow_wave(self._search.patches, back_project(self._view.rx, residual, self._view.tx))]
+            )
             fit = min(fit, grown, key=lambda each: each.cost)
         fit = refine(fit, 10 * noise if captured > 4 * threshold * noise else 0.2 * noise, 20)
         if misfit - fit.cost <= threshold * self._detection_noise(fit.misfit, len(seen) + 1):
@@ -156,6 +157,10 @@ class Pursuit:
         def score(each: Fit | None) -> float:
             if each is None:
                 return self._total / noise
-            return each.misfit / noise + (each.cost - each.misfit) / each.noise + penalty(each.waves, self._search.threshold)
+            return (
+                each.misfit / noise
+                + (each.cost - each.misfit) / each.noise
+                + penalty(each.waves, self._search.threshold)
+            )
 
         return score(fit) < score(rival)

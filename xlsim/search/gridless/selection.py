@@ -62,7 +62,10 @@ def choose_models(fit: Fit) -> list[Wave] | None:
     step = np.zeros(tangents.shape[1])
     for index, (seen, span) in enumerate(zip(fit.seen, general.spans, strict=True)):
         candidates = [seen.wave if model is seen.wave.model else _nearest(model, seen.terms) for model in PENALTIES]
-        tried_offsets, tried_tangents = np.tile(offsets, (len(candidates), 1)), np.tile(tangents, (len(candidates), 1, 1))
+        tried_offsets, tried_tangents = (
+            np.tile(offsets, (len(candidates), 1)),
+            np.tile(tangents, (len(candidates), 1, 1)),
+        )
         tried_tangents[:, span] = 0
         for row, candidate in enumerate(candidates):
             terms, tangent = candidate.model.expand(candidate.parameters)

@@ -43,7 +43,7 @@ class SeenWave:
     cores: Complexes
 
     def measurements(self, gain: complex) -> Complexes:
-        return self.left @ (gain * self.cores[0]) @ hermitian(self.right)
+        return np.asarray(self.left @ (gain * self.cores[0]) @ hermitian(self.right))
 
 
 class WaveSpace:
@@ -81,11 +81,15 @@ class WaveSpace:
         return left, right, cores.reshape(-1, left.shape[1], right.shape[1])
 
     def _order(self, terms: Reals, spherical: bool, tolerance: float) -> int:
-        rx_direction, rx_curvature, tx_direction, tx_curvature, coupling, _, _ = np.abs(terms * self.edge_phases).tolist()
+        rx_direction, rx_curvature, tx_direction, tx_curvature, coupling, _, _ = np.abs(
+            terms * self.edge_phases
+        ).tolist()
         if spherical:
             # Beyond the parabola a spherical wave adds about k·ρ·u·q, a cubic.
             stretch = abs(float(terms[INVERSE_RANGE])) * (rx_direction + tx_direction) / self.system.wavenumber
-            order = interpolation_order(coupling + 3 * stretch * (rx_curvature + tx_curvature + coupling), tolerance) + 2
+            order = (
+                interpolation_order(coupling + 3 * stretch * (rx_curvature + tx_curvature + coupling), tolerance) + 2
+            )
         else:
             order = interpolation_order(coupling, tolerance) + 1
         return min(max(order, LEAST_ORDER), max(self.system.rx.antennas, self.system.tx.antennas))
@@ -113,4 +117,4 @@ class Viewpoint:
             left, right, cores = self.space.factors(*wave.model.expand(wave.parameters), self.tolerance)
             lefts.append(left @ (gain * cores[0]))
             rights.append(right)
-        return np.hstack(lefts) @ hermitian(np.hstack(rights))
+        return np.asarray(np.hstack(lefts) @ hermitian(np.hstack(rights)))

@@ -1,0 +1,24 @@
+# An xlsim scenario. Every key is optional, and the values here are the defaults: the paper's setting.
+# Check it with `xlsim info FILE`, and run it with `xlsim run FILE`.
+seed: 1
+trials: 200
+snr_db: 10                # 1 / noise variance at each antenna
+system:
+  carrier_hz: 60 GHz
+  rx: {antennas: 128, rf_chains: 4, beams: 64}    # RF chains must divide antennas and beams
+  tx: {antennas: 128, rf_chains: 2, beams: 64}
+channel:
+  model: nuswm            # nuswm, uswm, parabolic or sopm; or file, with path: my_channels.mat
+  distance_m: [10, 20]    # a number, or a range to draw from
+  kappa: 4                # line-of-sight power over scattered power; 0 and inf work
+  nlos_paths: 3
+estimators:               # `xlsim estimators` lists them, with their options
+  - gridless
+  - asagm-smr-omp
+  - crb
+  # - {method: asagm-smr-omp, label: coarse, xi_grid: 320}
+  # - my_file.py:my_estimator
+# sweep:                  # any dotted key; several give their product
+#   snr_db: -10:5:20
+# stop: {within_db: 0.2}  # end a point once every 95% interval is this tight
+# rate_streams: 2         # also record the achievable rate

@@ -1,0 +1,3 @@
+from xlsim.cli.app import main
+
+main()

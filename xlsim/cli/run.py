@@ -1,0 +1,102 @@
+"""xlsim run and xlsim sweep."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from xlsim.cli import options
+from xlsim.cli.exits import FAILED
+from xlsim.cli.summary import show_summary
+from xlsim.cli.terminal import progress_display, say, warn
+from xlsim.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from xlsim.scenario.schema import Scenario
+
+
+def run(
+    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A YAML file, or a bundled name such as fig5a.")],
+    output: Annotated[Path | None, options.output_option("The results file. Default: results.h5.")] = None,
+    trials: options.Trials = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    estimators: options.Estimators = None,
+    assignments: options.Assignments = None,
+    overwrite: options.Overwrite = False,
+    scheduler: options.Scheduler = None,
+    shard: options.ShardText = None,
+) -> None:
+    """Run a scenario. The same command again computes only what its results file lacks."""
+    draft = options.draft_from_flags(scenario, assignments, estimators, trials, seed)
+    _simulate(draft.build(), output, "results", overwrite, workers, scheduler, shard)
+
+
+def sweep(
+    param: Annotated[
+        str, typer.Option(metavar="NAME", help="A dotted key, or snr, distance, beams, antennas, kappa or paths.")
+    ],
+    scenario: options.OptionalScenario = None,
+    values: Annotated[
+        str | None, typer.Option(metavar="V", help="A list 0,5,10 or an inclusive range -10:5:20.")
+    ] = None,
+    output: Annotated[Path | None, options.output_option("The results file. Default: sweep-NAME.h5.")] = None,
+    trials: options.Trials = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    estimators: options.Estimators = None,
+    assignments: options.Assignments = None,
+    overwrite: options.Overwrite = False,
+    scheduler: options.Scheduler = None,
+    shard: options.ShardText = None,
+) -> None:
+    """Run a scenario with one key swept, in place of its own sweep."""
+    draft = options.draft_from_flags(scenario, assignments, estimators, trials, seed).sweep_only(param, values)
+    stem = "sweep-" + re.sub(r"[^\w.\-]", "_", param.strip())
+    _simulate(draft.build(), output, stem, overwrite, workers, scheduler, shard)
+
+
+def _simulate(
+    scenario: "Scenario",
+    output: Path | None,
+    default_stem: str,
+    overwrite: bool,
+    workers: int | None,
+    scheduler: str | None,
+    shard_text: str | None,
+) -> None:
+    from xlsim.scenario.cautions import cautions
+    from xlsim.scenario.plan import Plan
+    from xlsim.simulation.runner import Execution, run_plan
+    from xlsim.simulation.schedule import Shard
+
+    shard = Shard()
+    if shard_text is not None:
+        if not (parts := re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", shard_text)):
+            raise InputError(f"--shard {shard_text}: write it as i/n, such as 2/8")
+        shard = Shard(int(parts[1]), int(parts[2]))
+        default_stem += f"-{shard.index}of{shard.count}"
+    output, execution = output or Path(f"{default_stem}.h5"), Execution(workers, scheduler, shard)
+    has_started = False
+    with Plan(scenario) as plan:
+        for caution in cautions(plan):
+            warn(caution)
+        try:
+            with progress_display() as show:
+
+                def progress(finished: int, total: int) -> None:
+                    nonlocal has_started
+                    has_started = True
+                    show(finished, total)
+
+                results = run_plan(plan, output, overwrite, execution, progress)
+        except (KeyboardInterrupt, RunError, InputError) as stop:
+            if has_started:
+                again = "the same command" + " without --overwrite" * overwrite
+                stop.add_note(f"{output} keeps the finished trials; {again} resumes.")
+            raise
+    show_summary(results)
+    say(f"Wrote {output}")
+    if results.failures:
+        raise typer.Exit(FAILED)

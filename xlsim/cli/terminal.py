@@ -1,0 +1,80 @@
+"""Printing. Users' text is never read as markup, and its control characters never reach the terminal."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+PLAIN_PROGRESS_SECONDS = 5.0
+
+
+def _console(stderr: bool = False) -> Console:
+    # Into a file or a pipe, rows are never folded.
+    is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
+    return Console(stderr=stderr, highlight=False, emoji=False, markup=False, width=None if is_terminal else 1000)
+
+
+def plain(text: object, style: str = "") -> Text:
+    return Text("".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in str(text)), style)
+
+
+def say(text: object = "", style: str = "") -> None:
+    _console().print(plain(text, style), soft_wrap=True)
+
+
+def tell(text: object, style: str = "") -> None:
+    """To standard error: errors, warnings and progress."""
+    _console(stderr=True).print(plain(text, style), soft_wrap=True)
+
+
+def warn(text: object) -> None:
+    tell(f"warning: {text}", "yellow")
+
+
+def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: Iterable[int] = (0,)) -> None:
+    """Columns are set flush right, except those in `left`."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    flush_left = set(left)
+    for index, header in enumerate(headers):
+        table.add_column(plain(header), justify="left" if index in flush_left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(plain, row))
+    _console().print(table)
+
+
+@contextmanager
+def progress_display() -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal, and a line every few seconds elsewhere."""
+    if not sys.stderr.isatty():
+        yield _PlainProgress()
+        return
+    columns = TextColumn("Trials"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("left")
+    with Progress(*columns, console=_console(stderr=True), transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda finished, total: bar.update(task, completed=finished, total=total)
+
+
+class _PlainProgress:
+    def __init__(self) -> None:
+        self._start = self._last = time.monotonic()
+        self._announced = False
+
+    def __call__(self, finished: int, total: int) -> None:
+        now = time.monotonic()
+        if not self._announced:
+            tell(f"Running {total:,} trials" if total else "Nothing is missing")
+            self._announced = True
+        elif now - self._last >= PLAIN_PROGRESS_SECONDS:
+            left = (
+                f"about {(now - self._start) * (total - finished) / finished:.0f} s left"
+                if finished
+                else "waiting for workers"
+            )
+            tell(f"{finished:,} of {total:,} trials, {left}")
+            self._last = now

@@ -1,0 +1,119 @@
+"""Results in memory."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xlsim.results.layout import VARIABLES, Status
+from xlsim.results.statistics import Summary, summarise
+from xlsim.scenario.sweep import Coordinate
+
+
+@dataclass(eq=False)
+class Results:
+    """Per-trial results on the axes (each swept key, ..., estimator, trial).
+
+    Attributes:
+        sweep: Each swept key's values.
+        estimators: The labels.
+        roles: "estimator", "genie" or "bound", for each label.
+        variables: Every array of the file by name, the drawn geometry included.
+        messages: The failure messages, which `variables["failure"]` indexes.
+        scenario: The resolved scenario, as plain data.
+        runs: Time, versions and hardware of each run that contributed.
+    """
+
+    sweep: dict[str, list[Coordinate]]
+    estimators: list[str]
+    roles: list[str]
+    variables: dict[str, NDArray[Any]] = field(repr=False)
+    messages: list[str] = field(repr=False)
+    scenario: dict[str, Any] = field(repr=False)
+    runs: list[dict[str, Any]] = field(repr=False)
+    _identity: dict[str, Any] = field(repr=False)
+
+    @property
+    def nmse(self) -> NDArray[np.float64]:
+        """Linear; NaN where a trial is pending, skipped or failed."""
+        return self.variables["nmse"]
+
+    @property
+    def runtime_s(self) -> NDArray[np.float64]:
+        return self.variables["runtime_s"]
+
+    @property
+    def status(self) -> NDArray[np.int8]:
+        """0 pending, 1 done, 2 failed, 3 skipped by the stopping rule."""
+        return self.variables["status"]
+
+    @property
+    def trials(self) -> int:
+        return int(self.status.shape[-1])
+
+    @property
+    def failures(self) -> int:
+        """How many results are failures."""
+        return int(np.count_nonzero(self.status == Status.FAILED))
+
+    @property
+    def complete(self) -> bool:
+        """Whether no result is pending."""
+        return bool(self.status.all())
+
+    def summary(self) -> list[Summary]:
+        """One row per sweep point and estimator."""
+        return [
+            summarise(point, label, role, self._scores(index, column))
+            for index, point in sweep_points(self)
+            for column, (label, role) in enumerate(zip(self.estimators, self.roles, strict=True))
+        ]
+
+    def _scores(self, index: tuple[int, ...], column: int) -> dict[str, NDArray[Any]]:
+        scores = {name: self.variables[name][(*index, column)] for name in ("status", "nmse", "runtime_s")}
+        if "rate" in self.variables:
+            scores |= {
+                "rate": self.variables["rate"][(*index, column)],
+                "rate_perfect": self.variables["rate_perfect"][index],
+            }
+        return scores
+
+
+def sweep_points(results: Results) -> list[tuple[tuple[int, ...], dict[str, Coordinate]]]:
+    """Each point's index into the arrays, and its swept values."""
+    indices = itertools.product(*(range(len(values)) for values in results.sweep.values()))
+    return [
+        (index, {key: results.sweep[key][at] for key, at in zip(results.sweep, index, strict=True)})
+        for index in indices
+    ]
+
+
+def variable_shape(name: str, points: tuple[int, ...], sizes: dict[str, int]) -> tuple[int, ...]:
+    return (*points, *(sizes[dimension] for dimension in VARIABLES[name].dimensions))
+
+
+def blank_variables(names: Iterable[str], points: tuple[int, ...], sizes: dict[str, int]) -> dict[str, NDArray[Any]]:
+    """Arrays with nothing computed. `sizes` has the lengths of estimator, trial and path."""
+    return {
+        name: np.full(variable_shape(name, points, sizes), VARIABLES[name].fill, VARIABLES[name].dtype)
+        for name in names
+    }
+
+
+def dimension_sizes(results: Results) -> dict[str, int]:
+    scatterers = results.variables.get("nlos_gain_real")
+    return {
+        "estimator": len(results.estimators),
+        "trial": results.trials,
+        "path": 0 if scatterers is None else scatterers.shape[-1],
+    }
+
+
+def shortfall(results: Results) -> str | None:
+    """How far a partial run has come, in words."""
+    if results.complete:
+        return None
+    return f"Partial: {np.count_nonzero(results.status):,} of {results.status.size:,} results"

@@ -1,0 +1,55 @@
+"""The variables of a results file."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+FORMAT_NAME = "xlsim-results"
+FORMAT_VERSION = 1
+
+
+class Status(IntEnum):
+    PENDING = 0
+    DONE = 1
+    FAILED = 2
+    SKIPPED = 3  # not needed, because its sweep point had met the stopping rule
+
+
+@dataclass(frozen=True)
+class Variable:
+    """`dimensions` follow one dimension per swept key. Entries that were never computed hold `fill`."""
+
+    dimensions: tuple[str, ...]
+    units: str
+    description: str
+    dtype: str = "<f8"
+    fill: float = math.nan
+
+
+_SCORE, _LINK, _SCATTERER = ("estimator", "trial"), ("trial",), ("trial", "path")
+
+VARIABLES = {
+    "status": Variable(_SCORE, "", "0 pending, 1 done, 2 failed, 3 skipped by the stopping rule", "<i1", 0),
+    "nmse": Variable(_SCORE, "1", "squared error over the channel's squared norm, linear"),
+    "runtime_s": Variable(_SCORE, "s", "time for all that depends on the trial"),
+    "failure": Variable(_SCORE, "", "index into message, or -1", "<i4", -1),
+    "prepare_s": Variable(("estimator",), "s", "time for one worker's preparation"),
+    "rate": Variable(_SCORE, "bit/s/Hz", "achievable rate with beams from the estimate"),
+    "rate_perfect": Variable(_LINK, "bit/s/Hz", "achievable rate with beams from the true channel"),
+    "channel_index": Variable(_LINK, "", "which matrix of the channel file, from 0", "<i4", -1),
+    "los_distance_m": Variable(_LINK, "m", "R"),
+    "los_rx_elevation_rad": Variable(_LINK, "rad", "theta_r"),
+    "los_tx_elevation_rad": Variable(_LINK, "rad", "theta_t"),
+    "los_rx_azimuth_rad": Variable(_LINK, "rad", "phi_r"),
+    "los_gain_real": Variable(_LINK, "1", "line-of-sight gain, real part"),
+    "los_gain_imag": Variable(_LINK, "1", "line-of-sight gain, imaginary part"),
+    "nlos_rx_direction": Variable(_SCATTERER, "1", "direction cosine at the receiver"),
+    "nlos_rx_curvature": Variable(_SCATTERER, "1/m", "quadratic coefficient at the receiver"),
+    "nlos_tx_direction": Variable(_SCATTERER, "1", "direction cosine at the transmitter"),
+    "nlos_tx_curvature": Variable(_SCATTERER, "1/m", "quadratic coefficient at the transmitter"),
+    "nlos_gain_real": Variable(_SCATTERER, "1", "scatterer gain, real part"),
+    "nlos_gain_imag": Variable(_SCATTERER, "1", "scatterer gain, imaginary part"),
+}
+ALWAYS = ("status", "nmse", "runtime_s", "failure", "prepare_s")
+LOS_VARIABLES = tuple(name for name in VARIABLES if name.startswith("los_"))
+NLOS_VARIABLES = tuple(name for name in VARIABLES if name.startswith("nlos_"))

@@ -1,0 +1,95 @@
+"""One panel of each kind of figure."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from xlsim.results.plots.axes import plain_log_ticks
+from xlsim.results.plots.series import Cell, Series
+from xlsim.scenario.sweep import Coordinate
+
+NMSE_TITLE, RUNTIME_TITLE, RATE_TITLE = "NMSE (dB)", "Median runtime (ms)", "Achievable rate (bit/s/Hz)"
+PERFECT_LOOK: dict[str, Any] = {"color": "black", "linestyle": ":"}
+# An exact estimate is drawn here, in place of minus infinity.
+FLOOR_DB = -320.0
+
+Drawn = Sequence[tuple[Series, list[Cell]]]
+# Where a cell lies on the horizontal axis.
+Place = Callable[[Cell], float]
+
+
+def _along(cells: list[Cell], place: Place) -> tuple[list[float], list[Cell]]:
+    ordered = sorted(cells, key=place)
+    return [place(cell) for cell in ordered], ordered
+
+
+def _line(axes: Axes, x: Sequence[float], y: Any, look: dict[str, Any]) -> None:
+    # A lone point of a line without markers would be invisible.
+    lone: dict[str, Any] = {"marker": "_", "markersize": 12} if len(x) == 1 and not look.get("marker") else {}
+    axes.plot(x, y, markevery=math.ceil(len(x) / 15) or 1, **(look | lone))
+
+
+def draw_nmse(axes: Axes, drawn: Drawn, place: Place) -> None:
+    for series, cells in drawn:
+        x, ordered = _along(cells, place)
+        mean = np.array([max(cell.summary.nmse_db, FLOOR_DB) for cell in ordered])
+        interval = np.nan_to_num([cell.summary.interval_db for cell in ordered])
+        _line(axes, x, mean, series.look)
+        if series.role != "bound":
+            width = 3 * (len(x) == 1)
+            axes.fill_between(
+                x, mean - interval, mean + interval, color=series.look["color"], alpha=0.2, linewidth=width
+            )
+
+
+def draw_runtime(axes: Axes, drawn: Drawn, place: Place) -> None:
+    for series, cells in drawn:
+        x, ordered = _along(cells, place)
+        _line(axes, x, [1e3 * cell.summary.median_runtime_s for cell in ordered], series.look)
+    axes.set_yscale("log")
+    plain_log_ticks(axes.yaxis)
+
+
+def draw_rate(axes: Axes, drawn: Drawn, place: Place) -> None:
+    for series, cells in drawn:
+        x, ordered = _along(cells, place)
+        _line(axes, x, [cell.summary.rate for cell in ordered], series.look)
+    # One reference line per file: a file's estimators share their cells' sweep points.
+    references = {
+        id(cells[0].summary.point): cells for _, cells in sorted(drawn, key=lambda each: len(each[1])) if cells
+    }
+    for cells in references.values():
+        x, ordered = _along(cells, place)
+        _line(axes, x, [cell.summary.perfect_rate for cell in ordered], PERFECT_LOOK)
+
+
+def draw_distribution(axes: Axes, drawn: Drawn) -> None:
+    for series, cells in drawn:
+        for cell in cells:
+            shares = np.linspace(0, 1, min(len(cell.nmse), 500) + 1)
+            values = np.quantile(cell.nmse, shares, method="inverted_cdf")
+            levels = 10 * np.log10(np.maximum(values, 10 ** (FLOOR_DB / 10)))
+            axes.plot(levels, shares, drawstyle="steps-pre", markevery=max(1, len(shares) // 10), **series.look)
+    axes.set_ylim(-0.02, 1.02)
+
+
+def draw_tradeoff(axes: Axes, drawn: Drawn) -> None:
+    """Accuracy against runtime. A bound has no runtime worth comparing, and is a level line."""
+    for series, cells in drawn:
+        levels = [max(cell.summary.nmse_db, FLOOR_DB) for cell in cells]
+        if series.role == "bound":
+            for level in dict.fromkeys(round(level, 6) for level in levels):
+                axes.axhline(level, **series.look)
+        elif cells:
+            runtimes = [1e3 * cell.summary.median_runtime_s for cell in cells]
+            axes.errorbar(runtimes, levels, np.nan_to_num([cell.summary.interval_db for cell in cells]), **series.look)
+    axes.set_xscale("log")
+    axes.margins(0.1)
+    plain_log_ticks(axes.xaxis)
+
+
+def point_place(key: str, positions: dict[Coordinate, float]) -> Place:
+    return lambda cell: positions[cell.summary.point[key]]

@@ -1,0 +1,70 @@
+"""What one line of a figure shows: an estimator of one file."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xlsim.results.data import Results, sweep_points
+from xlsim.results.layout import Status
+from xlsim.results.plots.style import line_style, marked, styles
+from xlsim.results.statistics import Summary
+from xlsim.scenario.sweep import Coordinate
+
+_FILE_LINES = ("-", (0, (5, 1.5)), (0, (4, 1, 1, 1)), (0, (1, 1)), (0, (4, 1, 1, 1, 1, 1)))
+
+
+@dataclass(frozen=True)
+class Cell:
+    """An estimator at one sweep point: its statistics, and its trials' linear NMSE."""
+
+    summary: Summary
+    nmse: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Series:
+    """`look` holds the keyword arguments of its line."""
+
+    legend: str
+    role: str
+    look: dict[str, Any]
+    cells: list[Cell]
+
+    def within(self, panel: dict[str, Coordinate]) -> list[Cell]:
+        """The cells with results that belong in a panel. A file that did not sweep a panel's key is in every panel."""
+        return [
+            cell
+            for cell in self.cells
+            if cell.summary.trials and all(cell.summary.point.get(key, value) == value for key, value in panel.items())
+        ]
+
+
+def collect_series(files: Sequence[Results], names: Sequence[str]) -> list[Series]:
+    labels = [label for results in files for label in results.estimators]
+    chosen = styles(labels)
+    collected = []
+    for results, name, file_line in zip(files, names, itertools.cycle(_FILE_LINES)):
+        summaries, points = results.summary(), sweep_points(results)
+        for column, (label, role) in enumerate(zip(results.estimators, results.roles, strict=True)):
+            own = summaries[column :: len(results.estimators)]
+            cells = [_cell(results, index, column, summary) for (index, _), summary in zip(points, own, strict=True)]
+            style, shared = chosen[label], labels.count(label) > 1
+            failures = sum(summary.failures for summary in own)
+            legend = marked(style.title, role) + f", {name}" * shared + f" ({failures:,} failed)" * bool(failures)
+            look = {
+                "color": style.colour,
+                "marker": "" if role == "bound" else style.marker,
+                "markerfacecolor": style.colour if shared and results is not files[0] else "none",
+                "linestyle": file_line if shared else line_style(role),
+            }
+            collected.append(Series(legend, role, look, cells))
+    return collected
+
+
+def _cell(results: Results, index: tuple[int, ...], column: int, summary: Summary) -> Cell:
+    done = results.status[(*index, column)] == Status.DONE
+    return Cell(summary, results.nmse[(*index, column)][done])

@@ -1,0 +1,117 @@
+"""The look of every figure, and one style per estimator."""
+
+import warnings
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from xlsim.errors import InputError
+from xlsim.files import replacing
+
+COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
+FORMATS = ("png", "pdf", "svg")
+
+_SETTINGS: dict[Any, Any] = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "figure.titlesize": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.2,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "axes.grid": True,
+    "axes.linewidth": 0.6,
+    "grid.color": "0.88",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4.2,
+    "lines.markeredgewidth": 0.9,
+    "savefig.dpi": 300,
+    # TrueType, embedded: publishers reject Type 3 fonts.
+    "pdf.fonttype": 42,
+    # Users' labels stay text, whatever dollar signs they hold.
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+}
+
+
+@dataclass(frozen=True)
+class Style:
+    title: str
+    colour: str
+    marker: str
+
+
+# Colours from Okabe and Ito's and Paul Tol's colour-blind-safe palettes.
+_BUILT_IN = {
+    "gridless": Style("Gridless", "#D55E00", "o"),
+    "asagm-smr-omp": Style("ASAGM + SMR-OMP", "#0072B2", "s"),
+    "omp": Style("Polar OMP", "#009E73", "^"),
+    "uomp": Style("3S-MMV-UOMP", "#CC79A7", "v"),
+    "genie-pe-omp": Style("Genie-aided PE + OMP", "#E69F00", "D"),
+    "pe-omp": Style("PE + OMP", "#999933", "d"),
+    "far-field-omp": Style("Far-field OMP", "#56B4E9", "<"),
+    "subarray-omp": Style("Subarray OMP", "#882255", ">"),
+    "asagm-omp": Style("ASAGM + OMP", "#332288", "p"),
+    "pe-smr-omp": Style("PE + SMR-OMP", "#117733", "h"),
+    "genie-pe-smr-omp": Style("Genie-aided PE + SMR-OMP", "#AA4499", "H"),
+    "ls": Style("Least squares", "#999999", "+"),
+    "genie-ls": Style("Genie-aided LS", "#555555", "x"),
+    "crb": Style("Cramér-Rao bound", "#000000", ""),
+}
+_SPARE_COLOURS = ("#332288", "#44AA99", "#882255", "#999933", "#AA4499", "#117733", "#CC6677")
+_SPARE_MARKERS = ("P", "X", "*", "1", "2", "3", "4", "8")
+_LINES = {"estimator": "-", "genie": "--", "bound": ":"}
+
+
+def styles(labels: Sequence[str]) -> dict[str, Style]:
+    """A style that follows from each label alone, unless another in the figure already has that colour or marker."""
+    chosen = {label: _BUILT_IN[label] for label in labels if label in _BUILT_IN}
+    for label in sorted(set(labels) - set(chosen)):
+        start = zlib.crc32(label.encode(errors="replace"))
+        colour = _least_used(_SPARE_COLOURS, start, [style.colour for style in chosen.values()])
+        chosen[label] = Style(
+            label, colour, _least_used(_SPARE_MARKERS, start, [style.marker for style in chosen.values()])
+        )
+    return chosen
+
+
+def _least_used(choices: Sequence[str], start: int, used: list[str]) -> str:
+    return min((choices[(start + step) % len(choices)] for step in range(len(choices))), key=used.count)
+
+
+def line_style(role: str) -> str:
+    return _LINES.get(role, "-")
+
+
+def marked(title: str, role: str) -> str:
+    """The title, saying so if it is a genie's or a bound's."""
+    return title if role == "estimator" or role in title.lower() else f"{title} ({role})"
+
+
+@contextmanager
+def publication_style() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        # A crowded figure is still drawn, and shows its crowding better than a warning does.
+        warnings.filterwarnings("ignore", "constrained_layout not applied")
+        yield
+
+
+def check_format(path: Path) -> None:
+    if path.suffix.lower()[1:] not in FORMATS:
+        raise InputError(f"cannot write {path}: end its name in .png, .pdf or .svg")
+
+
+def save(figure: Figure, path: Path) -> None:
+    check_format(path)
+    with publication_style(), replacing(path) as stream:
+        figure.savefig(stream, format=path.suffix.lower()[1:])

@@ -1,0 +1,127 @@
+"""The one writer of a results file.
+
+The file is first written whole and moved into place. After that its structure never changes: a checkpoint only
+overwrites numbers at known offsets, values first and status last. So the file is valid at every instant, needs no
+more disk space, and a checkpoint costs time in proportion to the new results, not to the file.
+"""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from filelock import FileLock, Timeout
+from numpy.typing import NDArray
+
+from xlsim.errors import InputError, RunError
+from xlsim.files import check_writable, reason
+from xlsim.results.data import Results
+from xlsim.results.hdf5 import message_table, write_results
+from xlsim.results.layout import VARIABLES
+
+CHECKPOINT_SECONDS = 2.0
+SPARE_MESSAGES = 64
+
+
+@contextmanager
+def sole_writer(path: Path) -> Iterator[None]:
+    """Hold the file's lock. The system frees it when the process ends, however that happens."""
+    check_writable(path)
+    target = path.resolve()
+    lock = FileLock(target.with_name(f".{target.name}.lock"), timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{path} is being written by another run; wait for it, or choose another file with -o"
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {reason(error)}") from error
+    try:
+        yield
+    finally:
+        # Removed while still held, so that no other run can lock a file that is about to vanish.
+        with suppress(OSError):
+            os.unlink(lock.lock_file)
+        lock.release()
+
+
+class Store:
+    """Keeps a file in step with `results`. Hold `sole_writer` around it."""
+
+    def __init__(self, results: Results, path: Path) -> None:
+        self._results, self._path = results, path
+        self._changed: dict[int, tuple[int, int]] = {}
+        self._rewrite()
+
+    def _rewrite(self) -> None:
+        spare = SPARE_MESSAGES + 4 * len(self._results.messages)
+        # Until the new offsets are known, an interruption must lead to another rewrite and not to an update.
+        self._capacity = -1
+        self._offsets = write_results(self._results, self._path, spare)
+        self._file_id = _file_id(self._path.stat())
+        self._written_messages = len(self._results.messages)
+        self._capacity = self._written_messages + spare
+        self._last = time.monotonic()
+
+    def touch(self, point: int, first: int, stop: int) -> None:
+        """Note that trials first to stop − 1 of a point, counted over the flattened sweep, are about to change."""
+        known = self._changed.get(point, (first, stop))
+        self._changed[point] = min(known[0], first), max(known[1], stop)
+
+    def checkpoint_if_due(self) -> None:
+        if time.monotonic() - self._last >= CHECKPOINT_SECONDS:
+            self.checkpoint()
+
+    def checkpoint(self) -> None:
+        if not self._changed:
+            return
+        try:
+            if len(self._results.messages) > self._capacity or self._was_replaced():
+                self._rewrite()
+            else:
+                self._update()
+        except OSError as error:
+            raise RunError(f"cannot write {self._path}: {reason(error)}") from error
+        self._changed.clear()
+        self._last = time.monotonic()
+
+    def _was_replaced(self) -> bool:
+        """Whether the file was deleted or swapped for another, in which the offsets would mean nothing."""
+        return not self._path.exists() or _file_id(self._path.stat()) != self._file_id
+
+    def _update(self) -> None:
+        with self._path.open("r+b") as stream:
+            new = self._results.messages[self._written_messages :]
+            table = message_table(new, len(new))
+            _put(stream, self._offsets["message"] + self._written_messages * table.itemsize, table)
+            for names in ([name for name in self._results.variables if name != "status"], ["status"]):
+                for name in names:
+                    self._put_changes(stream, name)
+                stream.flush()
+                os.fsync(stream.fileno())
+        self._written_messages += len(new)
+
+    def _put_changes(self, stream: BinaryIO, name: str) -> None:
+        values, dimensions = self._results.variables[name], VARIABLES[name].dimensions
+        flat = values.reshape(-1)
+        rows = len(self._results.estimators) if "estimator" in dimensions else 1
+        width = values.shape[-1] if "path" in dimensions else 1
+        for point, (first, stop) in self._changed.items():
+            spans = [(point * rows, (point + 1) * rows)]
+            if "trial" in dimensions:
+                starts = [(point * rows + row) * self._results.trials for row in range(rows)]
+                spans = [((start + first) * width, (start + stop) * width) for start in starts]
+            for begin, end in spans:
+                _put(stream, self._offsets[name] + begin * flat.itemsize, flat[begin:end])
+
+
+def _put(stream: BinaryIO, offset: int, values: NDArray[Any]) -> None:
+    stream.seek(offset)
+    stream.write(values.tobytes())
+
+
+def _file_id(status: os.stat_result) -> tuple[int, int]:
+    return status.st_ino, status.st_size

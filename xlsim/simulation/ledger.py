@@ -1,0 +1,112 @@
+"""A plan's results while they are being filled in."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xlsim.errors import InputError
+from xlsim.results.data import Results, blank_variables
+from xlsim.results.hdf5 import fit_message, read_results
+from xlsim.results.layout import ALWAYS, LOS_VARIABLES, NLOS_VARIABLES, Status
+from xlsim.results.merging import by_point, check_size, combine, differences, positions
+from xlsim.results.store import Store
+from xlsim.scenario.identity import identity, resolved_scenario
+from xlsim.scenario.plan import Plan
+from xlsim.simulation.worker import Batch, Outcome
+
+# Beyond this many different messages, further failures share one.
+MOST_MESSAGES = 20_000
+_WAYS_OUT = "choose another file with -o, or replace this one with --overwrite"
+
+
+def blank_results(plan: Plan) -> Results:
+    drawn = [point.settings.channel for point in plan.points if point.stack is None]
+    sizes = {
+        "estimator": len(plan.entries),
+        "trial": plan.scenario.trials,
+        "path": max((channel.nlos_paths for channel in drawn), default=0),
+    }
+    names = [
+        *ALWAYS,
+        *("rate", "rate_perfect") * any(point.settings.rate_streams for point in plan.points),
+        *("channel_index",) * (len(drawn) < len(plan.points)),
+        *LOS_VARIABLES * bool(drawn),
+        *NLOS_VARIABLES * bool(sizes["path"]),
+    ]
+    check_size(names, plan.sweep.shape, sizes)
+    labels, roles = [entry.label for entry in plan.entries], [str(entry.kind.role) for entry in plan.entries]
+    variables = blank_variables(names, plan.sweep.shape, sizes)
+    return Results(plan.axes, labels, roles, variables, [], resolved_scenario(plan), [], identity(plan))
+
+
+def _with_earlier(blank: Results, path: Path) -> Results:
+    try:
+        earlier = read_results(path)
+    except InputError as error:
+        raise InputError(f"{error}; {_WAYS_OUT}") from error
+    if found := differences(earlier, blank):
+        raise InputError("\n  ".join([f"{path} holds results of a different scenario:", *found]) + f"\n{_WAYS_OUT}")
+    return combine([earlier, blank])
+
+
+class Ledger:
+    """Takes points and estimators as the plan numbers them; the results may hold more, from an `earlier` file."""
+
+    def __init__(self, plan: Plan, earlier: Path | None) -> None:
+        blank = blank_results(plan)
+        self.results = _with_earlier(blank, earlier) if earlier else blank
+        self.store: Store | None = None
+        self._plan = plan
+        self._points, columns = positions(self.results, blank)
+        self._columns = np.array(columns)
+        self._messages = {message: index for index, message in enumerate(self.results.messages)}
+
+    def scores(self, name: str, point: int, trials: NDArray[np.intp]) -> NDArray[np.float64]:
+        """A copy, shape (the plan's estimators, trials)."""
+        return np.asarray(by_point(self.results, name)[self._points[point]][np.ix_(self._columns, trials)])
+
+    def unfinished(self, point: int, trials: NDArray[np.intp]) -> NDArray[np.bool_]:
+        status = self.scores("status", point, trials)
+        return np.asarray((status == Status.PENDING) | (status == Status.SKIPPED))
+
+    def set_unfinished(self, point: int, trials: NDArray[np.intp], status: Status) -> None:
+        """Mark the results that these trials still lack as pending or as skipped."""
+        self._touch(point, trials)
+        tasks, at = np.nonzero(self.unfinished(point, trials))
+        by_point(self.results, "status")[self._points[point], self._columns[tasks], trials[at]] = status
+
+    def record(self, batch: Batch, outcome: Outcome) -> None:
+        point, trials = self._points[batch.point], batch.trials[: outcome.count]
+        self._touch(batch.point, trials)
+        links = dict(outcome.links)
+        if stack := self._plan.points[batch.point].stack:
+            links["channel_index"] = (trials % stack.count).tolist()
+        for name, rows in links.items():
+            values = np.array(rows)
+            by_point(self.results, name)[(point, trials, *map(slice, values.shape[1:]))] = values
+        for task, seconds in outcome.prepare_s.items():
+            by_point(self.results, "prepare_s")[point, self._columns[task]] = seconds
+        tasks, at = np.nonzero(batch.wanted[:, : outcome.count])
+        cells = point, self._columns[tasks], trials[at]
+        for name, values in outcome.scores.items():
+            by_point(self.results, name)[cells] = values[tasks, at]
+        status = np.full(batch.wanted.shape, Status.DONE)
+        for (task, position), message in outcome.failures.items():
+            by_point(self.results, "failure")[point, self._columns[task], trials[position]] = self._index(message)
+            status[task, position] = Status.FAILED
+        # Last, so that an interruption anywhere above leaves the trials pending.
+        by_point(self.results, "status")[cells] = status[tasks, at]
+
+    def _touch(self, point: int, trials: NDArray[np.intp]) -> None:
+        if self.store and len(trials):
+            self.store.touch(int(self._points[point]), int(trials[0]), int(trials[-1]) + 1)
+
+    def _index(self, message: str) -> int:
+        message = fit_message(message)
+        if message not in self._messages and len(self._messages) >= MOST_MESSAGES:
+            message = "failed; there were too many different messages to keep"
+        if message not in self._messages:
+            self.results.messages.append(message)
+            self._messages[message] = len(self.results.messages) - 1
+        return self._messages[message]

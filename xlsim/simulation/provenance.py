@@ -1,0 +1,34 @@
+"""When, with what and on what a run was made."""
+
+import os
+import platform
+import re
+from contextlib import suppress
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from xlsim.version import __version__
+
+
+def processor() -> str:
+    with suppress(OSError):
+        if found := re.search(r"model name\s*:\s*(.+)", Path("/proc/cpuinfo").read_text()):
+            return found[1]
+    return platform.processor() or platform.machine()
+
+
+def describe_run(execution: str) -> dict[str, Any]:
+    """`execution` says where the trials ran. The hardware is that of the process that writes the file."""
+    libraries = {name: version(name) for name in ("numpy", "scipy", "h5py")}
+    return {
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "execution": execution,
+        "versions": {"xlsim": __version__, "python": platform.python_version(), **libraries},
+        "hardware": {
+            "processor": processor(),
+            "cores": os.cpu_count(),
+            "system": f"{platform.system()} {platform.machine()}",
+        },
+    }

@@ -1,0 +1,198 @@
+"""What a worker does: run a batch of trials at one sweep point."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
+
+from xlsim.errors import RunError
+from xlsim.estimators.calling import BadEstimateError, arguments, as_estimate, failure_message
+from xlsim.estimators.protocol import Method, Setup
+from xlsim.estimators.registry import MethodSource
+from xlsim.physics.arrays import Complexes
+from xlsim.physics.channel import Geometry
+from xlsim.physics.metrics import achievable_rate, nmse
+from xlsim.results.layout import LOS_VARIABLES, NLOS_VARIABLES
+from xlsim.scenario.schema import Scenario
+from xlsim.simulation.trial import Trial, draw, noise_variance
+from xlsim.version import __version__
+
+# A batch that takes longer than this is returned unfinished, so that its results reach the file soon.
+BATCH_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Task:
+    """One estimator at one sweep point. Tasks with the same `key` share their preparation."""
+
+    key: str
+    source: MethodSource
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Everything that a worker needs, so that it shares no file with the run.
+
+    Attributes:
+        point: The sweep point's position in the plan.
+        wanted: Which tasks to run in each trial, shape (tasks, trials).
+        matrices: Each trial's channel, if channels come from a file.
+        losses: How often a worker has died while holding it.
+    """
+
+    point: int
+    settings: Scenario
+    setup: Setup
+    tasks: tuple[Task, ...]
+    trials: NDArray[np.intp]
+    wanted: NDArray[np.bool_]
+    matrices: list[Complexes] | None = None
+    losses: int = 0
+    version: str = __version__
+
+
+@dataclass
+class Outcome:
+    """The results of a batch's first `count` trials.
+
+    Attributes:
+        scores: Arrays of shape (tasks, trials) by variable name.
+        links: Each trial's geometry and perfect rate, by variable name.
+        failures: Messages by (task, position in the batch).
+        prepare_s: By task.
+        seconds: Time taken, without preparation.
+    """
+
+    scores: dict[str, NDArray[np.float64]]
+    links: dict[str, list[Any]] = field(default_factory=dict)
+    failures: dict[tuple[int, int], str] = field(default_factory=dict)
+    prepare_s: dict[int, float] = field(default_factory=dict)
+    count: int = 0
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class _Prepared:
+    """A method ready to call, or else the `failure` of its preparation."""
+
+    key: str
+    seconds: float
+    ready: tuple[Method[Any], Callable[..., Any]] | None
+    failure: str = ""
+
+
+class _WorkerState(threading.local):
+    """Per thread, since a Dask worker may have several and users' estimators need not be thread-safe."""
+
+    def __init__(self) -> None:
+        self.prepared: dict[int, _Prepared] = {}
+        self.controller: ThreadpoolController | None = None
+
+
+_state = _WorkerState()
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Free one large block. glibc then keeps smaller ones for reuse, and trials stop paying for fresh pages."""
+    np.empty(30 << 20, np.uint8)
+
+
+def forget_preparations() -> None:
+    _state.prepared.clear()
+
+
+def _one_blas_thread() -> Any:
+    _state.controller = _state.controller or ThreadpoolController()
+    return _state.controller.limit(limits=1)
+
+
+def _prepare(position: int, task: Task, setup: Setup) -> _Prepared:
+    if position not in _state.prepared or _state.prepared[position].key != task.key:
+        _state.prepared.pop(position, None)
+        start, ready, failure = time.perf_counter(), None, ""
+        # Not finding the code says nothing about the estimator, so it ends the run instead of failing trials.
+        kind = task.source.load()
+        try:
+            method = kind(kind.options_model.model_validate(task.options), setup)
+            with _one_blas_thread():
+                ready = method, method.prepare()
+        except (Exception, SystemExit) as error:
+            failure = f"while preparing: {failure_message(error)}"
+        _state.prepared[position] = _Prepared(task.key, time.perf_counter() - start, ready, failure)
+        # Preparing may have loaded another BLAS.
+        _state.controller = None
+    return _state.prepared[position]
+
+
+def run_batch(batch: Batch) -> Outcome:
+    if batch.version != __version__:
+        raise RunError(f"a worker has xlsim {__version__}, and the run has {batch.version}; install the same on both")
+    keep_freed_memory()
+    settings, streams = batch.settings, batch.settings.rate_streams
+    prepared = {at: _prepare(at, task, batch.setup) for at, task in enumerate(batch.tasks) if batch.wanted[at].any()}
+    names = ["nmse", "runtime_s", *["rate"] * bool(streams)]
+    outcome = Outcome({name: np.full(batch.wanted.shape, np.nan) for name in names})
+    outcome.prepare_s = {at: each.seconds for at, each in prepared.items()}
+    start = time.perf_counter()
+    with _one_blas_thread():
+        for position, number in enumerate(batch.trials.tolist()):
+            trial = draw(settings, batch.setup.system, number, batch.matrices[position] if batch.matrices else None)
+            link = _geometry_values(trial.channel.geometry) if trial.channel.geometry else {}
+            if streams:
+                link["rate_perfect"] = achievable_rate(
+                    trial.channel.H, trial.channel.H, noise_variance(settings), streams
+                )
+            for name, value in link.items():
+                outcome.links.setdefault(name, []).append(value)
+            for at in np.flatnonzero(batch.wanted[:, position]).tolist():
+                result = _score(prepared[at], trial, settings)
+                if isinstance(result, str):
+                    outcome.failures[at, position] = result
+                else:
+                    for name, value in zip(names, result, strict=False):
+                        outcome.scores[name][at, position] = value
+            outcome.count, outcome.seconds = position + 1, time.perf_counter() - start
+            if outcome.seconds > BATCH_SECONDS:
+                break
+    return outcome
+
+
+def _score(prepared: _Prepared, trial: Trial, settings: Scenario) -> tuple[float, float, float] | str:
+    """NMSE, runtime and rate; or why the estimator failed."""
+    if prepared.ready is None:
+        return prepared.failure
+    method, call = prepared.ready
+    try:
+        inputs = arguments(method, trial.observation, trial.channel)
+        start = time.perf_counter()
+        returned = call(*inputs)
+        runtime = time.perf_counter() - start
+        if method.role == "bound":
+            return returned, runtime, math.nan
+        matrix, truth = as_estimate(returned, trial.observation.system).H, trial.channel.H
+        error = nmse(matrix, truth)
+        if not error < 1e200:
+            raise BadEstimateError("returned values too large to score")
+    except (Exception, SystemExit) as failure:
+        return failure_message(failure)
+    streams = settings.rate_streams
+    return error, runtime, achievable_rate(matrix, truth, noise_variance(settings), streams) if streams else math.nan
+
+
+def _geometry_values(geometry: Geometry) -> dict[str, Any]:
+    place, gain = geometry.placement, geometry.los_gain
+    los = place.distance, place.rx_elevation, place.tx_elevation, place.rx_azimuth, gain.real, gain.imag
+    rows = [
+        (path.rx_direction, path.rx_curvature, path.tx_direction, path.tx_curvature, path.gain.real, path.gain.imag)
+        for path in geometry.scatterers
+    ]
+    return dict(zip(LOS_VARIABLES, los, strict=True)) | dict(zip(NLOS_VARIABLES, zip(*rows, strict=True), strict=False))
