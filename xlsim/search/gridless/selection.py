@@ -23,11 +23,14 @@ from xlsim.search.gridless.waves import Wave
 # What a model must gain, in noise variances, to be preferred to a point scatterer. The coupled model's
 # extra parameter must stand three standard deviations from zero.
 PENALTIES = {POINT: 0.0, SPHERICAL: 1.5, UNIFORM_SPHERICAL: 3.5, COUPLED: 4.5}
+# Two spherical waves show a scene of mirrors, in which a further path is more likely spherical than not.
+MIRROR_CREDIT = 2.0
 
 
 def penalty(waves: list[Wave], threshold: float) -> float:
     """The price of these paths in noise variances: the detection threshold each, plus their models' own."""
-    return sum(threshold + PENALTIES[wave.model] for wave in waves)
+    mirrors = max(0, sum(wave.model.has_range for wave in waves) - 2)
+    return sum(threshold + PENALTIES[wave.model] for wave in waves) - MIRROR_CREDIT * mirrors
 
 
 def wrapped(terms: Reals) -> Reals:
@@ -75,7 +78,8 @@ def choose_models(fit: Fit) -> list[Wave] | None:
         gradients = (pulls[:, None, :] @ tried_tangents)[:, 0]
         steps = solve_damped(tried_tangents.swapaxes(1, 2) @ general.hessian @ tried_tangents, gradients)
         costs = -np.vecdot(tried_offsets, general.gradient + pulls) - np.vecdot(steps, gradients)
-        best = int(np.argmin(costs + fit.noise * np.array(list(PENALTIES.values()))))
+        prices = [penalty([*waves[:index], candidate, *waves[index + 1 :]], 0) for candidate in candidates]
+        best = int(np.argmin(costs + fit.noise * np.array(prices)))
         waves[index], offsets, tangents, step = candidates[best], tried_offsets[best], tried_tangents[best], steps[best]
     if all(new.model is old.model for new, old in zip(waves, fit.waves, strict=True)):
         return None
