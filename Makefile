@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+FIGURES := gridless fig5a fig6a fig6b fig7a fig7b stages raytraced complexity baselines
+KIND_complexity := --kind runtime
+KIND_baselines := --kind tradeoff
+
+.PHONY: run test lint wheel-check figures bench accuracy clean
+.NOTPARALLEL:
+
+run: $(VENV)/.installed
+	$(BIN)/xlsim run gridless --trials 100 -o gridless.h5
+	$(BIN)/xlsim plot gridless.h5
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel-check:
+	PYTHON=$(PYTHON) bash .ci/check-wheel
+
+figures: $(FIGURES:%=figure-%)
+
+figure-%: $(VENV)/.installed
+	mkdir -p build
+	$(BIN)/xlsim run $* -o build/$*.h5 --overwrite
+	$(BIN)/xlsim plot build/$*.h5 $(KIND_$*) -o docs/figures/$*.png
+
+bench: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scaling
+
+accuracy: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.accuracy
+
+clean:
+	rm -rf $(VENV) build dist
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
