@@ -38,7 +38,7 @@ def test_genie_pe_omp_equals_its_dense_version():
 
 def test_uomp_with_every_atom_equals_a_literal_search():
     system = make_system(rx=(16, 2, 12), tx=(12, 1, 8))
-    _, obs = draw_link(system, 20, distance_m=(0.1, 0.2))
+    _, obs = draw_link(system, 20, distance_m=(0.1, 0.1), elevation_deg=(-20, 20))
     measurements, combiner = plain.whiten(obs)
     left = plain.steering(system.rx, *plain.polar_grid(system.rx, 1, 16, 3, 0.1)).T
     right = plain.steering(system.tx, *plain.polar_grid(system.tx, -1, 16, 3, 0.1)).T

@@ -1,5 +1,6 @@
 """xlsim run and xlsim sweep."""
 
+import logging
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -79,6 +80,10 @@ def _simulate(
         default_stem += f"-{shard.index}of{shard.count}"
     output, execution = output or Path(f"{default_stem}.h5"), Execution(workers, scheduler, shard)
     has_started = False
+    if scheduler is not None:
+        # Dask logs a traceback for every broken connection, which the run reports in its own words.
+        logging.getLogger("distributed.client").disabled = True
+        logging.getLogger("tornado.application").disabled = True
     with Plan(scenario) as plan:
         for caution in cautions(plan):
             warn(caution)

@@ -13,9 +13,12 @@ from xlsim.fields import AnyCase, Count, Number
 from xlsim.physics.blocks import Beamformer
 from xlsim.physics.metrics import energy
 from xlsim.physics.observation import Observation, Whitened, whiten
+from xlsim.search.dictionary import edge_phase
 from xlsim.search.gridless.detection import coarse_shape
 from xlsim.search.gridless.pursuit import GridlessSearch, Pursuit
 from xlsim.search.gridless.reporting import fitted_paths
+
+PULL_IN_RADIANS = 4.0
 
 
 class GridlessOptions(NearFieldOptions):
@@ -54,6 +57,12 @@ class Gridless(Method[GridlessOptions]):
             return Estimate(fit.view.channel(fit.waves, fit.gains), fitted_paths(fit))
 
         return estimate
+
+    def covered_distances(self) -> tuple[float, float]:
+        # Refinement pulls in any source whose curvature is a few radians at the edge, on the grid or not.
+        curved = max(edge_phase(array, 0.5) for array in (self.setup.system.rx, self.setup.system.tx))
+        nearest = min(self.options.min_distance_m, curved / PULL_IN_RADIANS)
+        return nearest, nearest
 
     def memory_bytes(self) -> float:
         arrays = self.setup.system.rx, self.setup.system.tx

@@ -24,7 +24,7 @@ def cautions(plan: Plan) -> list[str]:
             ):
                 if distance is not None and covered is not None and distance < covered:
                     uncovered = uncovered or (
-                        f"the grid of {entry.label} covers sources from {covered:g} m, but some are as near as "
+                        f"the grid of {entry.label} covers sources from {covered:.3g} m, but some are as near as "
                         f"{distance:g} m; lower its min_distance_m"
                     )
     return [*plan.skipped, *filter(None, (inside_sopd, uncovered))]

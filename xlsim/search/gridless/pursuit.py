@@ -11,7 +11,7 @@ from xlsim.physics.observation import Whitened
 from xlsim.physics.wave_family import COUPLED
 from xlsim.search.gridless.detection import CoarseGrid, Detector, false_alarm_threshold
 from xlsim.search.gridless.fitting import Fit, refine
-from xlsim.search.gridless.growth import central_patches, grow_wave
+from xlsim.search.gridless.growth import central_patches, grown_waves
 from xlsim.search.gridless.selection import choose_models, penalty, removal_costs, wrapped
 from xlsim.search.gridless.waves import SeenWave, Viewpoint, Wave, WaveSpace
 
@@ -33,7 +33,7 @@ class GridlessSearch:
         # Curvature and coupling, being refined too, give noise about three more chances per cell.
         cells = 3 * math.prod(max(grid.scanner.dictionary.size / 2, 1) for grid in self.grids)
         self.threshold = false_alarm_threshold(cells, false_alarm)
-        self.max_paths = max(1, min(max_paths, system.rx.beams * system.tx.beams // 7))
+        self.max_paths = max(1, min(max_paths, system.rx.beams * system.tx.beams // 4))
 
 
 class Pursuit:
@@ -89,11 +89,10 @@ class Pursuit:
         noise = self._noise(misfit - captured, len(seen) + 1)
         fit = Fit(self._view, residual, [self._view.see(Wave(COUPLED, np.append(start, 0)))], noise)
         if self._search.patches and captured < misfit / 4 and captured > 2 * threshold * noise:
-            grown = fit.with_waves(
-                [grow_wave(self._search.patches, back_project(self._view.rx, residual, self._view.tx))]
-            )
-            fit = min(fit, grown, key=lambda each: each.cost)
-        fit = refine(fit, 10 * noise if captured > 4 * threshold * noise else 0.2 * noise, 20)
+            grown = grown_waves(self._search.patches, back_project(self._view.rx, residual, self._view.tx))
+            fit = min(fit, *(fit.with_waves([wave]) for wave in grown), key=lambda each: each.cost)
+        # A strong path needs only a rough fit for now; a weak one must show its full energy.
+        fit = refine(fit, 10 * noise if misfit - fit.cost > 20 * threshold * noise else 0.5 * noise, 20)
         if misfit - fit.cost <= threshold * self._detection_noise(fit.misfit, len(seen) + 1):
             return None
         return fit
