@@ -116,7 +116,10 @@ BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [
         ("sweep: {snr_db: 0:99, seed: 0:99}", "has 10,000 points"),
         ("trials: 1e6\nsweep: {snr_db: 0:99}", "100 points × 1,000,000 trials"),
         ("estimators: [{method: omp, angle_grid: 1e6, curvature_grid: 1e6}]", "GB of memory"),
-        ("estimators: [ls]\nchannel: {distance_m: 99}\nsystem: {rx: {antennas: 8192}, tx: {antennas: 8192}}", "GB of memory"),
+        (
+            "estimators: [ls]\nchannel: {distance_m: 99}\nsystem: {rx: {antennas: 8192}, tx: {antennas: 8192}}",
+            "GB of memory",
+        ),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else None,
 )

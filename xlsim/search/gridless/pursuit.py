@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from xlsim.physics.arrays import Complexes, Reals, System
-from xlsim.physics.blocks import back_project
 from xlsim.physics.metrics import energy
 from xlsim.physics.observation import Whitened
 from xlsim.physics.wave_family import COUPLED
@@ -89,7 +88,7 @@ class Pursuit:
         noise = self._noise(misfit - captured, len(seen) + 1)
         fit = Fit(self._view, residual, [self._view.see(Wave(COUPLED, np.append(start, 0)))], noise)
         if self._search.patches and captured < misfit / 4 and captured > 2 * threshold * noise:
-            grown = grown_waves(self._search.patches, back_project(self._view.rx, residual, self._view.tx))
+            grown = grown_waves(self._search.patches, self._view, residual)
             fit = min(fit, *(fit.with_waves([wave]) for wave in grown), key=lambda each: each.cost)
         # A strong path needs only a rough fit for now; a weak one must show its full energy.
         fit = refine(fit, 10 * noise if misfit - fit.cost > 20 * threshold * noise else 0.5 * noise, 20)
