@@ -62,7 +62,7 @@ def more_trials(folder):
 
 
 def two_workers(folder):
-    flags = "--trials", 2000, "--workers"
+    flags = "--trials", 5000, "--workers"
     seconds = [command(folder, *flags, workers)[1] for workers in (1, 2, 2, 1)]
     one, two = (seconds[0] + seconds[3]) / 2, (seconds[1] + seconds[2]) / 2
     print(f"Two workers against one: {one / two:.2f}× ({one:.1f} s against {two:.1f} s)")

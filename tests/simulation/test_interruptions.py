@@ -96,6 +96,7 @@ def test_a_checkpoint_that_fails_midway_leaves_the_last_one(folder, monkeypatch)
             monkeypatch.setattr(os, "fsync", refuse)
 
     monkeypatch.setattr("xlsim.results.store.CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr("xlsim.results.store.LONGEST_SECONDS", 0)
     with pytest.raises(xlsim.RunError, match="No space left"):
         xlsim.run("small.yaml", "results.h5", progress=fill_the_disk)
     assert finished_results() == 2

@@ -21,7 +21,8 @@ from xlsim.results.data import Results
 from xlsim.results.hdf5 import message_table, write_results
 from xlsim.results.layout import VARIABLES
 
-CHECKPOINT_SECONDS = 2.0
+# On a slow disk checkpoints are spaced out, up to the longer wait, to keep their cost near the given share.
+CHECKPOINT_SECONDS, LONGEST_SECONDS, COST_SHARE = 2.0, 5.0, 0.005
 SPARE_MESSAGES = 64
 
 
@@ -64,7 +65,7 @@ class Store:
         self._file_id = _file_id(self._path.stat())
         self._written_messages = len(self._results.messages)
         self._capacity = self._written_messages + spare
-        self._last = time.monotonic()
+        self._due = time.monotonic() + CHECKPOINT_SECONDS
 
     def touch(self, point: int, first: int, stop: int) -> None:
         """Note that trials first to stop − 1 of a point, counted over the flattened sweep, are about to change."""
@@ -72,12 +73,13 @@ class Store:
         self._changed[point] = min(known[0], first), max(known[1], stop)
 
     def checkpoint_if_due(self) -> None:
-        if time.monotonic() - self._last >= CHECKPOINT_SECONDS:
+        if time.monotonic() >= self._due:
             self.checkpoint()
 
     def checkpoint(self) -> None:
         if not self._changed:
             return
+        start = time.monotonic()
         try:
             if len(self._results.messages) > self._capacity or self._was_replaced():
                 self._rewrite()
@@ -86,7 +88,8 @@ class Store:
         except OSError as error:
             raise RunError(f"cannot write {self._path}: {reason(error)}") from error
         self._changed.clear()
-        self._last = time.monotonic()
+        end = time.monotonic()
+        self._due = end + min(max(CHECKPOINT_SECONDS, (end - start) / COST_SHARE), LONGEST_SECONDS)
 
     def _was_replaced(self) -> bool:
         """Whether the file was deleted or swapped for another, in which the offsets would mean nothing."""
