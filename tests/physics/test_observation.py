@@ -97,3 +97,9 @@ def test_bad_measurements_are_explained(change, message):
     _, obs = draw_link(SMALL)
     with pytest.raises(xlsim.InputError, match=message):
         xlsim.make_observation(*change(obs.Y, obs.W, obs.F))
+
+
+def test_an_observation_refuses_beams_outside_its_subarrays():
+    _, obs = draw_link(SMALL)
+    with pytest.raises(xlsim.InputError, match="W does not match the system's subarrays"):
+        xlsim.Observation(obs.Y, obs.W + 0.01, obs.F, 0.1, SMALL)

@@ -68,3 +68,13 @@ def test_labels_stay_text_and_pdf_fonts_are_embedded(cli, folder):
 def test_the_beam_map_peaks_at_the_paths_directions():
     powers = beam_map(parabolic_matrix(PAPER, Path(1, 0.5, 0, -0.25, 0)))
     assert (np.array(np.unravel_index(powers.argmax(), powers.shape)) / 128 - 1).tolist() == [0.5, -0.25]
+
+
+def test_a_label_cannot_pass_for_a_built_in_method(folder):
+    assert legend(xlsim.plot(run(estimators=[{"method": "ls", "label": "omp"}]))) == ["omp"]
+
+
+def test_a_noiseless_point_has_no_bound_to_draw(folder):
+    results = run(estimators=["genie-ls", "crb"], sweep={"snr_db": [10, "inf"]})
+    assert results.nmse[1].max() < 1e-20
+    assert np.isnan(xlsim.plot(results).axes[0].lines[1].get_ydata()).tolist() == [False, True]

@@ -59,5 +59,5 @@ def main() -> None:
     # A console with a legacy code page cannot show every label or Greek letter, and must not stop a run for it.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="backslashreplace")
     app(prog_name="xlsim")

@@ -23,9 +23,15 @@ def show_summary(results: "Results") -> None:
     from xlsim.results.data import shortfall
 
     summaries, has_rate = results.summary(), "rate" in results.variables
-    headers = [*results.sweep, "Estimator", "Trials", *["Failed"] * bool(results.failures)]
-    headers += ["Mean\nNMSE (dB)", "95%\ninterval", "Median\nNMSE (dB)", "Median\ntime (ms)"]
-    headers += ["Rate\n(bit/s/Hz)", "Perfect\nknowledge"] * has_rate
+    # Headers are stacked so that the paper's figures fit 80 columns.
+    headers = [
+        *(key.replace(".", ".\n") for key in results.sweep),
+        "Estimator",
+        "Trials",
+        *["Failed"] * bool(results.failures),
+    ]
+    headers += ["Mean\nNMSE\n(dB)", "95%\nCI\n(dB)", "Median\nNMSE\n(dB)", "Median\ntime\n(ms)"]
+    headers += ["Rate\n(bit/\ns/Hz)", "With\nperfect\nCSI"] * has_rate
     rows = []
     for position, row in enumerate(summaries):
         is_first = position % len(results.estimators) == 0

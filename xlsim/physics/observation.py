@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xlsim.errors import InputError
 from xlsim.physics.arrays import Complexes, System
 from xlsim.physics.blocks import Beamformer, back_project, diagonal_blocks, hermitian, project
+from xlsim.physics.metrics import energy
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,11 @@ class Observation:
     system: System
 
     def __post_init__(self) -> None:
+        for name, beams, end in (("W", self.W, self.system.rx), ("F", self.F, self.system.tx)):
+            # Estimators read only the diagonal blocks, so anything outside them would be lost without a word.
+            fits = beams.shape == (end.antennas, end.beams)
+            if not fits or energy(diagonal_blocks(beams, end.rf_chains)) < (1 - 1e-9) * energy(beams):
+                raise InputError(f"{name} does not match the system's subarrays; use make_observation for your own")
         for array in (self.Y, self.W, self.F):
             array.flags.writeable = False
 

@@ -38,6 +38,8 @@ def sole_writer(path: Path) -> Iterator[None]:
         raise InputError(
             f"{path} is being written by another run; wait for it, or choose another file with -o"
         ) from None
+    except NotImplementedError as error:
+        raise InputError(f"cannot write {path}: its file system has no locks; choose another folder with -o") from error
     except OSError as error:
         raise InputError(f"cannot write {path}: {reason(error)}") from error
     try:

@@ -1,6 +1,7 @@
 """The keys of a scenario. Every one is optional and defaults to the paper's setting."""
 
 import math
+import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -29,7 +30,11 @@ DEFAULT_ESTIMATORS = ("gridless", "asagm-smr-omp", "crb")
 
 
 def _one_line(text: str) -> str:
-    if not text.strip() or len(text) > 100 or not text.replace("\u00a0", " ").isprintable():
+    if (
+        not text.strip()
+        or len(text) > 100
+        or any(unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") for char in text)
+    ):
         raise ValueError("must be 1 to 100 printable characters on one line")
     return text
 
@@ -230,8 +235,8 @@ class Scenario(Settings):
     """Every random draw follows from it."""
     trials: Annotated[Count, Field(ge=1, le=limits.POINTS_TIMES_TRIALS)] = 200
     """Trials at each sweep point."""
-    snr_db: Annotated[Decibels, Field(ge=-200, le=300)] = 10.0
-    """1/σ² in dB, with σ² the noise variance at each antenna."""
+    snr_db: Annotated[Decibels, Field(ge=-200)] = 10.0
+    """1/σ² in dB, with σ² the noise variance at each antenna; inf for no noise."""
     system: SystemSettings = SystemSettings()
     channel: ChannelSettings = ChannelSettings()
     pilots: PilotSettings = PilotSettings()
@@ -284,6 +289,8 @@ class Scenario(Settings):
             self.system.rx.check("system.rx")
             self.system.tx.check("system.tx")
             self.channel.check(self.system.build())
+            if self.rate_streams and self.snr_db > 300:
+                raise SettingError("rate_streams", "the rate is infinite without noise; use an snr_db of 300 or less")
             most = min(self.system.rx.antennas, self.system.tx.antennas)
             if (self.rate_streams or 0) > most:
                 raise SettingError(

@@ -58,7 +58,7 @@ def sweep_axis(axes: Axes, key: str, values: Sequence[Coordinate]) -> dict[Coord
         axes.minorticks_off()
         axes.set_xticks(ordered, [f"{value:g}" for value in ordered])
     elif len(ordered) <= 8 and np.all(np.diff(ordered) > np.ptp(ordered) / 12):
-        axes.set_xticks(ordered)
+        axes.set_xticks(ordered, [value_text("", value) for value in ordered])
     else:
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=bool(np.all(ordered % 1 == 0)), steps=[1, 2, 5, 10]))
     return {value: float(position) for value, position in numbers.items()}

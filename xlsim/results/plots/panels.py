@@ -36,6 +36,9 @@ def draw_nmse(axes: Axes, drawn: Drawn, place: Place) -> None:
     for series, cells in drawn:
         x, ordered = _along(cells, place)
         mean = np.array([max(cell.summary.nmse_db, FLOOR_DB) for cell in ordered])
+        if series.role == "bound":
+            # Without noise the bound is zero, which says nothing and would flatten every other curve.
+            mean[mean == FLOOR_DB] = np.nan
         interval = np.nan_to_num([cell.summary.interval_db for cell in ordered])
         _line(axes, x, mean, series.look)
         if series.role != "bound":

@@ -48,13 +48,16 @@ def collect_series(files: Sequence[Results], names: Sequence[str]) -> list[Serie
     chosen = styles(labels)
     collected = []
     for results, name, file_line in zip(files, names, itertools.cycle(_FILE_LINES)):
+        methods = {entry["label"]: entry["method"] for entry in results.scenario["estimators"]}
         summaries, points = results.summary(), sweep_points(results)
         for column, (label, role) in enumerate(zip(results.estimators, results.roles, strict=True)):
             own = summaries[column :: len(results.estimators)]
             cells = [_cell(results, index, column, summary) for (index, _), summary in zip(points, own, strict=True)]
             style, shared = chosen[label], labels.count(label) > 1
             failures = sum(summary.failures for summary in own)
-            legend = marked(style.title, role) + f", {name}" * shared + f" ({failures:,} failed)" * bool(failures)
+            # A user's method may be labelled like a built-in one, and must not pass for it.
+            title = style.title if methods[label] == label else label
+            legend = marked(title, role) + f", {name}" * shared + f" ({failures:,} failed)" * bool(failures)
             look = {
                 "color": style.colour,
                 "marker": "" if role == "bound" else style.marker,

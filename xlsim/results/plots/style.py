@@ -69,7 +69,7 @@ _BUILT_IN = {
     "crb": Style("Cramér-Rao bound", "#000000", ""),
 }
 _SPARE_COLOURS = ("#332288", "#44AA99", "#882255", "#999933", "#AA4499", "#117733", "#CC6677")
-_SPARE_MARKERS = ("P", "X", "*", "1", "2", "3", "4", "8")
+_SPARE_MARKERS = ("P", "X", "*", "8", "p", "d", "h", "<", ">")
 _LINES = {"estimator": "-", "genie": "--", "bound": ":"}
 
 
