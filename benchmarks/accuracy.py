@@ -1,6 +1,7 @@
 """The gridless estimator against the Cramér-Rao bound, on noise alone, and on ray-traced links."""
 
 import argparse
+import warnings
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -63,6 +64,7 @@ def main():
     parser.add_argument("--trials", type=int, default=600)
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--links", help="a stack of 128 × 128 channels, in place of the bundled ones")
+    warnings.filterwarnings("ignore", ".*SOPD")
     given = parser.parse_args()
     common = {"trials": given.trials, "seed": given.seed}
     print_table(

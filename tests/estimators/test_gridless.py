@@ -69,6 +69,18 @@ def test_it_separates_a_mirror_image_within_one_beamwidth():
     )
 
 
+def test_it_splits_twins_whose_leftover_lobes_are_each_below_the_threshold(monkeypatch):
+    channel = sum(parabolic_matrix(PAPER, Path(gain, 0.3 + gap, 0, gap, 0)) for gain, gap in ((0.5, 0), (0.5, 0.003)))
+
+    def twins_found():
+        return sum(len(xlsim.estimate(observe_matrix(PAPER, channel, trial=t)).paths) == 2 for t in range(20))
+
+    with_the_test = twins_found()
+    monkeypatch.setattr("xlsim.search.gridless.twins.SUSPICIOUS", np.inf)
+    assert with_the_test >= 15
+    assert twins_found() <= 10
+
+
 @pytest.mark.parametrize("trial", range(3))
 def test_it_finds_a_wave_that_no_outer_product_resembles(trial):
     channel, obs = draw_link(

@@ -16,7 +16,7 @@ from xlsim.physics.observation import Observation, Whitened, whiten
 from xlsim.search.dictionary import edge_phase
 from xlsim.search.gridless.detection import coarse_shape
 from xlsim.search.gridless.pursuit import GridlessSearch, Pursuit
-from xlsim.search.gridless.reporting import fitted_paths
+from xlsim.search.gridless.reporting import fitted_paths, shrunk_gains
 
 PULL_IN_RADIANS = 4.0
 
@@ -53,8 +53,8 @@ class Gridless(Method[GridlessOptions]):
                 fit = Pursuit(search, unit, stated).run()
             if fit is None:
                 return Estimate(np.zeros((system.rx.antennas, system.tx.antennas), complex))
-            fit.gains *= level / beam_norm
-            return Estimate(fit.view.channel(fit.waves, fit.gains), fitted_paths(fit))
+            gains = shrunk_gains(fit) * (level / beam_norm)
+            return Estimate(fit.view.channel(fit.waves, gains), fitted_paths(fit, gains))
 
         return estimate
 

@@ -140,13 +140,10 @@ class Draft:
                 self.set(f"sweep.{key}", value, self._origins.place(key) or "")
 
     def build(self) -> Scenario:
-        """Validate the settings and every sweep point. No plug-in is loaded."""
+        """Validate the settings. The sweep's points and the estimators are left to `Plan`."""
         self._lift_ranges()
         with self._origins.located():
             scenario = Scenario(**self._settings)
-            sweep = Sweep(scenario)
-            for index in sweep.indices():
-                sweep.point(index)
         scenario._origins = self._origins
         return scenario
 
@@ -176,4 +173,9 @@ def load_scenario(source: str | os.PathLike[str] | None = None, overrides: Mappi
     draft = Draft(source)
     for key, value in (overrides or {}).items():
         draft.set(key, value, "overrides")
-    return draft.build()
+    scenario = draft.build()
+    with scenario._origins.located():
+        sweep = Sweep(scenario)
+        for index in sweep.indices():
+            sweep.point(index)
+    return scenario

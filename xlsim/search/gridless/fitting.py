@@ -33,6 +33,7 @@ class Fit:
         misfit: The residual's energy.
         cost: The misfit plus the prior.
         gram: Inner products of every wave and derivative, unit gains; a wave's own row is in `wave_rows`.
+        complex_gradient: The data's part of the gradient, with what amplitude changes would gain as its imaginary part.
         spans: Each wave's part of the parameter vector.
     """
 
@@ -62,7 +63,8 @@ class Fit:
         mixed_adjoint = hermitian(mixed)
         profiled = self.gram[derivative_rows][:, derivative_rows] - mixed_adjoint @ (self.inverse_wave_gram @ mixed)
         self.hessian = (scale.conj()[:, None] * profiled * scale).real.copy()
-        self.gradient = (scale.conj() * (correlations[derivative_rows] - mixed_adjoint @ self.gains)).real.copy()
+        self.complex_gradient = scale.conj() * (correlations[derivative_rows] - mixed_adjoint @ self.gains)
+        self.gradient = self.complex_gradient.real.copy()
         self.cost = self.misfit
         prior = noise * view.space.prior
         for wave, span in zip(seen, self.spans, strict=True):

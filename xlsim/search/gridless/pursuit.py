@@ -12,6 +12,7 @@ from xlsim.search.gridless.detection import CoarseGrid, Detector, false_alarm_th
 from xlsim.search.gridless.fitting import Fit, refine
 from xlsim.search.gridless.growth import central_patches, grown_waves
 from xlsim.search.gridless.selection import choose_models, penalty, removal_costs, wrapped
+from xlsim.search.gridless.twins import TWIN_CREDIT, suspected_twin, twin_count
 from xlsim.search.gridless.waves import SeenWave, Viewpoint, Wave, WaveSpace
 
 # Double precision resolves misfits down to about this share of the measurements' energy, per measurement.
@@ -40,6 +41,7 @@ class Pursuit:
 
     def __init__(self, search: GridlessSearch, whitened: Whitened, noise_var: float | None) -> None:
         self._search, self._measurements, self._stated_noise = search, whitened.Y, noise_var
+        self._twin_credit = min(TWIN_CREDIT, search.threshold / 2)
         self._total = energy(whitened.Y)
         self._detector = Detector(*search.grids, whitened.rx, whitened.tx)
         self._view = Viewpoint(search.space, whitened.rx, whitened.tx, 1e-3)
@@ -70,7 +72,10 @@ class Pursuit:
                 residual, settled = found.residual(), False
                 continue
             if settled:
-                break
+                twin = suspected_twin(best) if best and len(seen) < self._search.max_paths else None
+                if twin is None:
+                    break
+                seen.append(twin)
             fit = self._settle(seen, energy(residual))
             if fit is None or not self._beats(fit, best):
                 break
@@ -155,10 +160,7 @@ class Pursuit:
         def score(each: Fit | None) -> float:
             if each is None:
                 return self._total / noise
-            return (
-                each.misfit / noise
-                + (each.cost - each.misfit) / each.noise
-                + penalty(each.waves, self._search.threshold)
-            )
+            price = penalty(each.waves, self._search.threshold) - self._twin_credit * twin_count(each)
+            return each.misfit / noise + (each.cost - each.misfit) / each.noise + price
 
         return score(fit) < score(rival)

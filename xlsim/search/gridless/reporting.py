@@ -1,10 +1,10 @@
-"""The paths of a fit, in the paper's parameters."""
+"""The gains and paths of a finished fit, in the paper's parameters."""
 
 import math
 
 import numpy as np
 
-from xlsim.physics.arrays import Reals
+from xlsim.physics.arrays import Complexes, Reals
 from xlsim.physics.wave_family import POINT
 from xlsim.physics.wavefronts import Path
 from xlsim.search.gridless.fitting import Fit, solve_damped
@@ -15,13 +15,23 @@ from xlsim.search.gridless.waves import Wave
 SIGNIFICANCE = 3
 
 
-def fitted_paths(fit: Fit) -> tuple[Path, ...]:
+def shrunk_gains(fit: Fit) -> Complexes:
+    """The gains, less the noise that each path's parameters have soaked up: half a variance per real parameter.
+
+    This James-Stein step matters only for paths near the threshold.
+    """
+    energies = np.abs(fit.gains) ** 2 * fit.gram.diagonal()[fit.wave_rows].real
+    soaked = fit.noise * np.array([len(wave.parameters) / 2 + 1 for wave in fit.waves])
+    return np.asarray(fit.gains * (1 - soaked / np.maximum(energies, 2 * soaked)))
+
+
+def fitted_paths(fit: Fit, gains: Complexes) -> tuple[Path, ...]:
     """Strongest first."""
     covariance = fit.noise / 2 * solve_damped(fit.hessian, np.eye(len(fit.hessian)))
     deviations = np.sqrt(np.abs(covariance.diagonal()))
     system = fit.view.space.system
     paths = []
-    for seen, gain, span in zip(fit.seen, fit.gains, fit.spans, strict=True):
+    for seen, gain, span in zip(fit.seen, gains, fit.spans, strict=True):
         terms = wrapped(seen.terms)
         # Moving a direction by 2 negates the response of an array with an even number of antennas.
         turns = np.rint((seen.terms - terms)[0:4:2] / 2) @ [system.rx.antennas - 1, system.tx.antennas - 1]
