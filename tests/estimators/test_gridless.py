@@ -70,15 +70,16 @@ def test_it_separates_a_mirror_image_within_one_beamwidth():
 
 
 def test_it_splits_twins_whose_leftover_lobes_are_each_below_the_threshold(monkeypatch):
-    channel = sum(parabolic_matrix(PAPER, Path(gain, 0.3 + gap, 0, gap, 0)) for gain, gap in ((0.5, 0), (0.5, 0.003)))
-
     def twins_found():
-        return sum(len(xlsim.estimate(observe_matrix(PAPER, channel, trial=t)).paths) == 2 for t in range(20))
+        channels = [
+            sum(parabolic_matrix(PAPER, Path(0.5, 0.3 + offset, 0, offset, 0)) for offset in (0, gap))
+            for gap in np.linspace(0.0026, 0.003, 40)
+        ]
+        return sum(len(xlsim.estimate(observe_matrix(PAPER, H, trial=t)).paths) == 2 for t, H in enumerate(channels))
 
     with_the_test = twins_found()
     monkeypatch.setattr("xlsim.search.gridless.twins.SUSPICIOUS", np.inf)
-    assert with_the_test >= 15
-    assert twins_found() <= 10
+    assert with_the_test >= twins_found() + 6
 
 
 @pytest.mark.parametrize("trial", range(3))

@@ -1,5 +1,6 @@
 import csv
 import functools
+import subprocess
 import sys
 
 import numpy as np
@@ -186,3 +187,22 @@ def test_a_plug_in_that_cannot_load_stops_the_run_before_it_starts(cli, folder, 
     (folder / "bad.py").write_text(source)
     assert message in cli(f"run small.yaml --estimators {reference}", 2)
     assert not (folder / "results.h5").exists()
+
+
+def test_options_reach_a_function_that_takes_any(folder):
+    seen = []
+    method = {"method": lambda obs, rank=1, **rest: seen.append((rank, rest)) or matched(obs), "RANK": 2, "Mode": "x"}
+    xlsim.run(xlsim.load_scenario("small.yaml", {"trials": 1, "estimators": [method]}))
+    assert seen == [(2, {"Mode": "x"})]
+
+
+def test_a_function_in_a_script_resumes_until_it_is_edited(folder):
+    script = "import xlsim\ndef f(obs): return {} * obs.W @ obs.Y @ obs.F.T\n"
+    script += "print(len(xlsim.run(xlsim.Scenario(estimators=[f], trials={}), 'r.h5').runs))"
+
+    def run(scale, trials):
+        (folder / "script.py").write_text(script.format(scale, trials))
+        return subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=60)
+
+    assert [run(1, trials).stdout for trials in (1, 2)] == ["1\n", "2\n"]
+    assert "estimators.f (code): changed" in run(2, 3).stderr

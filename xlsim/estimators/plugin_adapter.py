@@ -41,11 +41,11 @@ def adapt(target: Any, name: str) -> type[Method[Any]]:
             # Defaults are left to the code itself, which may hold objects that settings cannot.
             aliases = {key: field.alias or key for key, field in type(self.options).model_fields.items()}
             options = {aliases.get(key, key): getattr(self.options, key) for key in self.options.model_fields_set}
-            if not is_class:
-                return functools.partial(target, **options)
-            instance = target(**options)
+            instance = target(**options) if is_class else target
             if hasattr(instance, "prepare"):
                 instance.prepare(self.setup.system)
+            if not is_class:
+                return functools.partial(target, **options)
             return typing.cast(Callable[..., Any], getattr(instance, "estimate", instance))
 
     Plugin.__doc__ = inspect.getdoc(target) or ""

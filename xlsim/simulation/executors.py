@@ -58,6 +58,7 @@ class LocalPool:
         self._workers = workers
         self._watched, self._lifeline = Pipe(duplex=False)
         self._pool = self._start()
+        self._running: list[Future[Outcome]] = []
 
     def _start(self) -> Any:
         return loky.ProcessPoolExecutor(self._workers, initializer=_serve, initargs=(self._watched,), env=_ONE_THREAD)
@@ -73,13 +74,15 @@ class LocalPool:
                 self._pool.shutdown()
                 self._pool = self._start()
                 future = self._pool.submit(run_batch, batch)
+            self._running = [each for each in (*self._running, future) if not each.done()]
         return future
 
     def lost_worker(self, error: BaseException) -> bool:
         return isinstance(error, BrokenExecutor)
 
     def close(self) -> None:
-        self._pool.shutdown(kill_workers=True)
+        # Idle workers leave in good order, so that what a user's estimator printed or opened is flushed.
+        self._pool.shutdown(kill_workers=not all(future.done() for future in self._running))
         self._lifeline.close()
         self._watched.close()
 

@@ -39,6 +39,9 @@ class Execution:
         if self.workers is not None and not 1 <= self.workers <= limits.WORKERS:
             raise InputError(f"workers must be between 1 and {limits.WORKERS}, not {self.workers}")
 
+        if isinstance(self.scheduler, str) and not self.scheduler.strip():
+            raise InputError("the scheduler's address is empty; write it as tcp://host:8786")
+
     def start(self, trials: int) -> tuple[Executor, str]:
         """An executor for this many trials, and its description."""
         if self.scheduler is not None:
