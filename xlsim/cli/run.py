@@ -2,6 +2,8 @@
 
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -58,6 +60,16 @@ def sweep(
     _simulate(draft.build(), output, stem, overwrite, workers, scheduler, shard)
 
 
+@contextmanager
+def _without_logging() -> Iterator[None]:
+    """Dask logs a traceback for every broken connection, which the run reports in its own words."""
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
 def _simulate(
     scenario: "Scenario",
     output: Path | None,
@@ -80,15 +92,11 @@ def _simulate(
         default_stem += f"-{shard.index}of{shard.count}"
     output, execution = output or Path(f"{default_stem}.h5"), Execution(workers, scheduler, shard)
     has_started = False
-    if scheduler is not None:
-        # Dask logs a traceback for every broken connection, which the run reports in its own words.
-        logging.getLogger("distributed.client").disabled = True
-        logging.getLogger("tornado.application").disabled = True
     with Plan(scenario) as plan:
         for caution in cautions(plan):
             warn(caution)
         try:
-            with progress_display() as show:
+            with progress_display() as show, nullcontext() if scheduler is None else _without_logging():
 
                 def progress(finished: int, total: int) -> None:
                     nonlocal has_started

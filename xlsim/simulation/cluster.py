@@ -1,8 +1,9 @@
 """Batches on a Dask cluster."""
 
 import time
+from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from xlsim.errors import InputError, RunError, describe
@@ -10,6 +11,15 @@ from xlsim.simulation.worker import Batch, Outcome, run_batch
 
 CONNECT_SECONDS = 5
 RECOUNT_SECONDS = 2.0
+
+
+@contextmanager
+def _connected() -> Iterator[None]:
+    """A client whose scheduler has gone fails in many ways, by how far it has come in noticing."""
+    try:
+        yield
+    except Exception as error:
+        raise RunError(f"cannot use the Dask scheduler ({describe(error)})") from error
 
 
 class DaskExecutor:
@@ -42,15 +52,14 @@ class DaskExecutor:
         if self._client.status != "running":
             raise RunError("lost the connection to the Dask scheduler")
         if time.monotonic() - self._counted > RECOUNT_SECONDS:
-            try:
+            with _connected():
                 self._threads = sum(self._client.nthreads().values())
-            except OSError as error:
-                raise RunError(f"lost the connection to the Dask scheduler ({describe(error)})") from error
             self._counted = time.monotonic()
         return 2 * self._threads + 2
 
     def submit(self, batch: Batch) -> Future[Outcome]:
-        future: Future[Outcome] = self._executor.submit(run_batch, batch)
+        with _connected():
+            future: Future[Outcome] = self._executor.submit(run_batch, batch)
         return future
 
     def lost_worker(self, error: BaseException) -> bool:

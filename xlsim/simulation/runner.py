@@ -95,7 +95,7 @@ def _collect(future: Future[Outcome], batch: Batch, schedule: Schedule, executor
     except RunError:
         raise
     except CancelledError as error:
-        raise RunError("the cluster cancelled the work; its scheduler may have stopped") from error
+        raise RunError("the work was cancelled; the Dask scheduler may have stopped") from error
     except Exception as error:
         if not executor.lost_worker(error):
             raise RunError(f"a worker could not run its trials: {describe(error)}") from error
