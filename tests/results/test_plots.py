@@ -42,7 +42,7 @@ def test_overlaid_files_are_told_apart(cli):
     cli("sweep small.yaml --param snr --values 5,9 -o b.h5 --estimators omp --seed 2")
     cli("sweep small.yaml --param kappa -o c.h5")
     assert legend(xlsim.plot(["a.h5", "b.h5"])) == ["Polar OMP, a", "Least squares", "Polar OMP, b"]
-    assert "c.h5 did not sweep snr_db" in cli("plot a.h5 c.h5", 2).replace("c did", "c.h5 did")
+    assert "c did not sweep snr_db" in cli("plot a.h5 c.h5", 2)
 
 
 @pytest.mark.parametrize("kind", ["nmse", "runtime", "rate", "distribution", "tradeoff"])

@@ -12,6 +12,7 @@ from xlsim import limits
 from xlsim.errors import InputError
 from xlsim.results.data import Results, blank_variables, dimension_sizes, variable_shape
 from xlsim.results.layout import VARIABLES, Status
+from xlsim.scenario.identity import is_fingerprint
 from xlsim.scenario.sweep import Coordinate
 
 
@@ -26,7 +27,7 @@ def differences(first: Results, second: Results) -> list[str]:
         found.append("sweep: {}, not {}".format(*(", ".join(each.sweep) or "nothing" for each in (first, second))))
     for key, value in first._identity.items():
         if (other := second._identity.get(key, value)) != value:
-            found.append(f"{key}: changed" if " (co" in key else f"{key}: {shown(value)}, not {shown(other)}")
+            found.append(f"{key}: changed" if is_fingerprint(key) else f"{key}: {shown(value)}, not {shown(other)}")
     return found
 
 

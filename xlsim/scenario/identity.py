@@ -15,6 +15,11 @@ def _as_json(value: Any) -> Any:
     )
 
 
+def is_fingerprint(key: str) -> bool:
+    """Whether an `identity` key holds the hash of a plug-in or a channel file, not a setting."""
+    return key.endswith(" (code)") or key.startswith("channel.path (contents")
+
+
 def resolved_scenario(plan: Plan) -> dict[str, Any]:
     """The scenario as plain data that runs again as it is: every default filled in, every path absolute."""
     first = plan.points[0]

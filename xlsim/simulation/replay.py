@@ -13,7 +13,7 @@ from xlsim.estimators.registry import BUILT_IN
 from xlsim.physics.metrics import nmse
 from xlsim.results.data import Results, sweep_points
 from xlsim.results.layout import Status
-from xlsim.scenario.identity import identity
+from xlsim.scenario.identity import identity, is_fingerprint
 from xlsim.scenario.keys import assign, canonical_key, targets
 from xlsim.scenario.plan import Plan
 from xlsim.scenario.ranges import number_or_text
@@ -79,7 +79,7 @@ def replay(results: Results, choice: Choice, run_plugin: bool) -> Replay:
         )
     with Plan(Scenario(**(settings | {"estimators": [entry], "sweep": {}, "trials": 1}))) as plan:
         for key, value in identity(plan).items():
-            if " (co" in key and results._identity.get(key, value) != value:
+            if is_fingerprint(key) and results._identity.get(key, value) != value:
                 raise InputError(f"{key} has changed since the run, so the trial cannot be replayed")
         trial, method = draw_at(plan.points[0], choice.trial), plan.points[0].methods[label]
     try:
