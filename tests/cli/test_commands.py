@@ -136,3 +136,10 @@ def test_an_unguarded_script_can_use_workers(folder):
 
 def test_every_public_name_exists():
     assert all(getattr(xlsim, name) is not None for name in xlsim.__all__)
+
+
+@pytest.mark.parametrize("written", ["0:5:10", "[0:5:10]"])
+def test_sweep_also_replaces_a_range_written_outside_the_files_sweep(cli, folder, written):
+    (folder / "s.yaml").write_text(f"snr_db: {written}\nestimators: [ls]\ntrials: 1")
+    cli("sweep s.yaml --param kappa --values 1,2")
+    assert xlsim.read_results("sweep-kappa.h5").sweep == {"channel.kappa": [1, 2]}

@@ -93,9 +93,8 @@ class Draft:
                 f"--param {name} has no default values; give some, as in --values 1,2,4 or --values 0:5:20"
             )
         parsed = defaults[key] if values is None else Document(_as_list(values), "--values", key).data
-        for written, value in list(flattened(self._settings)):
-            if is_stepped_range(value) and not written.lower().startswith("estimators"):
-                self._settings = _without(self._settings, written.split("."))
+        # A range written outside `sweep` is part of the file's sweep too, and goes with it.
+        self._lift_ranges()
         return self.set("sweep", {key: parsed}, "--param" if values is None else "--values")
 
     def choose_estimators(self, names: str) -> Self:
