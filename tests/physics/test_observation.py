@@ -5,6 +5,7 @@ import xlsim
 from benchmarks import plain
 from tests.links import SMALL, complex_normal, draw_link, observe_matrix
 from xlsim.physics.arrays import make_system
+from xlsim.physics.blocks import back_project
 from xlsim.physics.channel import ChannelLaw, draw_geometry
 from xlsim.physics.metrics import achievable_rate
 from xlsim.physics.observation import whiten
@@ -54,7 +55,7 @@ def test_the_observation_and_its_whitening_are_the_dense_formulas():
     np.testing.assert_allclose(whitened.Y, measurements, atol=1e-12)
     np.testing.assert_allclose(whitened.project(channel.H), combiner @ channel.H @ obs.F, atol=1e-12)
     assert np.vdot(probe, whitened.project(channel.H)) == pytest.approx(
-        np.vdot(whitened.back_project(probe), channel.H)
+        np.vdot(back_project(whitened.rx, probe, whitened.tx), channel.H)
     )
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from xlsim.cli.terminal import say, show_table, warn
+from xlsim.cli.terminal import say, show_table, warn, with_role
 from xlsim.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,21 +38,17 @@ def estimators(
 
 
 def _introduce(name: str, kind: "type[Method[Any]]") -> None:
-    say(name if kind.role == "estimator" else f"{name} ({kind.role})", "bold")
+    say(with_role(name, kind.role), "bold")
     if kind.__doc__:
         say(f"    {kind.__doc__.strip().splitlines()[0]}")
 
 
 def _options(kind: "type[Method[Any]]") -> list[tuple[str, str, str]]:
-    return [
-        (
-            field.alias or name,
-            "required"
-            if field.is_required()
-            else "auto"
-            if field.default is None
-            else json.dumps(field.default).strip('"'),
-            field.description or "",
-        )
-        for name, field in kind.options_model.model_fields.items()
-    ]
+    rows = []
+    for name, field in kind.options_model.model_fields.items():
+        if field.is_required():
+            default = "required"
+        else:
+            default = "auto" if field.default is None else json.dumps(field.default).strip('"')
+        rows.append((field.alias or name, default, field.description or ""))
+    return rows

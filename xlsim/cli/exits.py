@@ -42,12 +42,13 @@ def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
 def _stop_on_signals() -> Iterator[None]:
     """Treat a batch scheduler's SIGTERM like Ctrl-C, and let no second signal cut the last checkpoint short."""
     numbers = [signal.SIGINT, signal.SIGTERM] if threading.current_thread() is threading.main_thread() else []
-    last = [-1e9]
+    last = -1e9
 
     def interrupt(*_: Any) -> None:
+        nonlocal last
         # After a while the first was evidently swallowed, perhaps by a user's estimator.
-        if time.monotonic() - last[0] > 3:
-            last[0] = time.monotonic()
+        if time.monotonic() - last > 3:
+            last = time.monotonic()
             raise KeyboardInterrupt
 
     previous = [signal.signal(number, interrupt) for number in numbers]

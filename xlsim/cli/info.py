@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from xlsim.cli import options
 from xlsim.cli.settings_text import settings_text
-from xlsim.cli.terminal import say, show_table, warn
+from xlsim.cli.terminal import say, show_table, warn, with_role
 
 if TYPE_CHECKING:
     from xlsim.physics.arrays import System
@@ -34,7 +34,7 @@ def info(
         rows = []
         for entry in plan.entries:
             counts = [count for point in plan.points if (count := point.methods[entry.label].operations()) is not None]
-            label = entry.label if entry.kind.role == "estimator" else f"{entry.label} ({entry.kind.role})"
+            label = with_role(entry.label, entry.kind.role)
             rows.append((label, _span(counts, ".3g") if counts else "no formula"))
         show_table(["Estimator", "Operations per trial (as in Table I)"], rows)
         for caution in cautions(plan):

@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from xlsim.cli.terminal import say, show_table
+from xlsim.cli.terminal import say, show_table, with_role
 
 if TYPE_CHECKING:
     from xlsim.results.data import Results
@@ -22,13 +22,13 @@ def value_text(value: object) -> str:
 def show_summary(results: "Results") -> None:
     from xlsim.results.data import shortfall
 
-    summaries, has_rate = results.summary(), "rate" in results.variables
+    summaries, has_rate, has_failures = results.summary(), "rate" in results.variables, bool(results.failures)
     # Headers are stacked so that the paper's figures fit 80 columns.
     headers = [
         *(key.replace(".", ".\n") for key in results.sweep),
         "Estimator",
         "Trials",
-        *["Failed"] * bool(results.failures),
+        *["Failed"] * has_failures,
     ]
     headers += ["Mean\nNMSE\n(dB)", "95%\nCI\n(dB)", "Median\nNMSE\n(dB)", "Median\ntime\n(ms)"]
     headers += ["Rate\n(bit/\ns/Hz)", "With\nperfect\nCSI"] * has_rate
@@ -38,9 +38,9 @@ def show_summary(results: "Results") -> None:
         rows.append(
             [
                 *(value_text(value) * is_first for value in row.point.values()),
-                row.estimator if row.role == "estimator" else f"{row.estimator} ({row.role})",
+                with_role(row.estimator, row.role),
                 row.trials,
-                *[row.failures] * bool(results.failures),
+                *[row.failures] * has_failures,
                 number(row.nmse_db, ".2f"),
                 "-" if math.isnan(row.interval_db) else f"±{row.interval_db:.2f}",
                 number(row.median_nmse_db, ".2f"),

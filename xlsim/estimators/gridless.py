@@ -58,11 +58,10 @@ class Gridless(Method[GridlessOptions]):
 
         return estimate
 
-    def covered_distances(self) -> tuple[float, float]:
+    def covered_distance(self) -> float:
         # Refinement pulls in any source whose curvature is a few radians at the edge, on the grid or not.
         curved = max(edge_phase(array, 0.5) for array in (self.setup.system.rx, self.setup.system.tx))
-        nearest = min(self.options.min_distance_m, curved / PULL_IN_RADIANS)
-        return nearest, nearest
+        return min(self.options.min_distance_m, curved / PULL_IN_RADIANS)
 
     def memory_bytes(self) -> float:
         arrays = self.setup.system.rx, self.setup.system.tx

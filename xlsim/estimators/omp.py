@@ -29,8 +29,8 @@ class JointOmp(Method[JointOmpStage]):
     def memory_bytes(self) -> float:
         return self.options.polar_bytes(self.setup.system)
 
-    def covered_distances(self) -> tuple[float, float]:
-        return self.options.min_distance_m, self.options.min_distance_m
+    def covered_distance(self) -> float:
+        return self.options.min_distance_m
 
 
 class FarFieldOptions(Settings):

@@ -12,7 +12,7 @@ from xlsim.estimators.nlos_stages import GridSize, JointOmpStage, NearFieldOptio
 from xlsim.estimators.protocol import Estimate, true_geometry
 from xlsim.estimators.two_stage import LosStage, TwoStage
 from xlsim.fields import Count, Degrees, Metres
-from xlsim.physics.arrays import Complexes, Reals, System
+from xlsim.physics.arrays import Complexes, Reals, System, touching_distance
 from xlsim.physics.channel import Channel
 from xlsim.physics.metrics import energy
 from xlsim.physics.wavefronts import los_matrix
@@ -62,7 +62,7 @@ class PeStage(NearFieldOptions):
         return PlacementGrid(distances, elevations, elevations, angles(1 if self.coplanar else self.azimuth_grid))
 
     def check_los(self, system: System) -> None:
-        reach = (system.rx.aperture + system.tx.aperture) / 2
+        reach = touching_distance(system)
         if self.min_distance_m <= reach:
             raise InputError(f"min_distance_m must exceed {reach:.3g} m, below which the arrays could touch")
         shape = self._searched_shape()

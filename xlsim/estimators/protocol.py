@@ -76,9 +76,9 @@ class Method(ABC, Generic[OptionsT]):
         """A rough upper estimate of the working memory beyond a few channel matrices."""
         return 0.0
 
-    def covered_distances(self) -> tuple[float | None, float | None]:
-        """The nearest line of sight and the nearest scatterer that the grids cover, in metres; None for no limit."""
-        return None, None
+    def covered_distance(self) -> float:
+        """The nearest source that the grids cover, in metres; zero for no limit."""
+        return 0.0
 
 
 def true_geometry(truth: Channel | None) -> Geometry:

@@ -51,5 +51,5 @@ class TwoStage(Method[Any]):
     def memory_bytes(self) -> float:
         return self.options.los_bytes(self.setup.system) + self.options.polar_bytes(self.setup.system)
 
-    def covered_distances(self) -> tuple[float, float]:
-        return self.options.min_distance_m, self.options.min_distance_m
+    def covered_distance(self) -> float:
+        return self.options.min_distance_m

@@ -52,5 +52,5 @@ class UnifiedOmp(Method[UompOptions]):
         )
         return options.polar_bytes(system) + 32.0 * (matrices + shortlist * (shortlist + order * (order + antennas)))
 
-    def covered_distances(self) -> tuple[float, float]:
-        return self.options.min_distance_m, self.options.min_distance_m
+    def covered_distance(self) -> float:
+        return self.options.min_distance_m

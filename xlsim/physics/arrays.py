@@ -75,6 +75,11 @@ class System:
         return self.rx.wavenumber
 
 
+def touching_distance(system: System) -> float:
+    """The distance between centres, in metres, within which the two arrays could touch."""
+    return (system.rx.aperture + system.tx.aperture) / 2
+
+
 def make_system(
     carrier_hz: float = 60e9, rx: tuple[int, int, int] = (128, 4, 64), tx: tuple[int, int, int] = (128, 2, 64)
 ) -> System:

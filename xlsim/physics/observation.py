@@ -7,7 +7,7 @@ import numpy as np
 
 from xlsim.errors import InputError
 from xlsim.physics.arrays import Complexes, System
-from xlsim.physics.blocks import Beamformer, back_project, diagonal_blocks, hermitian, project
+from xlsim.physics.blocks import Beamformer, diagonal_blocks, hermitian, project
 from xlsim.physics.metrics import energy
 
 
@@ -75,10 +75,6 @@ class Whitened:
     def project(self, H: Complexes) -> Complexes:
         """The noiseless Ȳ that the channel H would give."""
         return project(self.rx, H, self.tx)
-
-    def back_project(self, residual: Complexes) -> Complexes:
-        """The adjoint of `project`, shape (rx antennas, tx antennas)."""
-        return back_project(self.rx, residual, self.tx)
 
 
 def whiten(obs: Observation) -> Whitened:

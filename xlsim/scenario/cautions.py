@@ -19,10 +19,9 @@ def cautions(plan: Plan) -> list[str]:
                 "ASAGM loses accuracy; more RF chains shorten it"
             )
         for entry in plan.entries:
-            for distance, covered in zip(
-                (nearest, scatterer), point.methods[entry.label].covered_distances(), strict=True
-            ):
-                if distance is not None and covered is not None and distance < covered:
+            covered = point.methods[entry.label].covered_distance()
+            for distance in (nearest, scatterer):
+                if distance is not None and distance < covered:
                     uncovered = uncovered or (
                         f"the grid of {entry.label} covers sources from {covered:.3g} m, but some are as near as "
                         f"{distance:g} m; lower its min_distance_m"

@@ -1,18 +1,11 @@
 """What a results file records of its plan: the resolved scenario, and what decides its numbers."""
 
-import json
 from typing import Any
 
-from xlsim.scenario.plan import Plan, option_values
+from xlsim.scenario.plan import Plan, option_values, plain_data
 from xlsim.scenario.schema import flattened
 
 _NO_EFFECT_ON_A_TRIAL = {"name", "trials", "stop", "sweep", "estimators"}
-
-
-def _as_json(value: Any) -> Any:
-    return json.loads(
-        json.dumps(value, default=lambda other: other.tolist() if hasattr(other, "tolist") else str(other))
-    )
 
 
 def is_fingerprint(key: str) -> bool:
@@ -35,8 +28,7 @@ def resolved_scenario(plan: Plan) -> dict[str, Any]:
     settings["sweep"] = {swept.key: swept.values for swept in plan.sweep.keys}
     if first.stack:
         settings["channel"]["path"] = str(first.stack.file.path)
-    resolved: dict[str, Any] = _as_json(settings)
-    return resolved
+    return plain_data(settings)
 
 
 def identity(plan: Plan) -> dict[str, Any]:
@@ -66,5 +58,4 @@ def identity(plan: Plan) -> dict[str, Any]:
         if point.stack:
             which = f" of {point.settings.channel.path}" if swept & {"channel", "channel.path"} else ""
             facts[f"channel.path (contents{which})"] = point.stack.file.fingerprint
-    result: dict[str, Any] = _as_json(facts)
-    return result
+    return plain_data(facts)

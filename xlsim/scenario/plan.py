@@ -52,14 +52,19 @@ def _under(key: str, preface: str = "") -> Iterator[None]:
         raise SettingError(key, f"{preface}{error}") from None
 
 
-def option_values(method: Method[Any]) -> dict[str, Any]:
-    """Every option of a method as plain data, defaults included."""
-    values: dict[str, Any] = json.loads(json.dumps(method.options.model_dump(by_alias=True), default=_plain))
-    return values
+def plain_data(settings: dict[str, Any]) -> dict[str, Any]:
+    """Settings as JSON holds them: arrays and tuples as lists, and other objects as text."""
+    plain: dict[str, Any] = json.loads(json.dumps(settings, default=_plain))
+    return plain
 
 
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def option_values(method: Method[Any]) -> dict[str, Any]:
+    """Every option of a method as plain data, defaults included."""
+    return plain_data(method.options.model_dump(by_alias=True))
 
 
 class Plan:

@@ -12,7 +12,7 @@ from pydantic import (
 from xlsim import limits
 from xlsim.errors import SettingError
 from xlsim.fields import AnyCase, Count, Decibels, DegreeSpan, Hertz, MetreSpan, PowerRatio, Settings
-from xlsim.physics.arrays import System, make_system
+from xlsim.physics.arrays import System, make_system, touching_distance
 from xlsim.physics.channel import ChannelLaw
 from xlsim.physics.pilots import Modulus, PilotLaw
 
@@ -119,7 +119,7 @@ class ChannelSettings(Settings):
             raise SettingError("channel.path", f"is read only with model: file, and the model is {self.model}")
         if self.kappa < 1e-12 and self.nlos_paths == 0:
             raise SettingError("channel.kappa", "0 with nlos_paths: 0 leaves no path at all; raise one of them")
-        reach = (system.rx.aperture + system.tx.aperture) / 2
+        reach = touching_distance(system)
         if self.distance_m[0] <= reach:
             raise SettingError(
                 "channel.distance_m", f"at {self.distance_m[0]:g} m the arrays could touch; use more than {reach:.3g} m"

@@ -8,6 +8,7 @@ import numpy as np
 from xlsim.physics.arrays import Complexes, Indices, Reals
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.metrics import energy
+from xlsim.search.normal_equations import solve_damped
 from xlsim.search.sensing import Sensing
 from xlsim.search.somp import somp
 
@@ -28,10 +29,7 @@ class Support:
 
 def solve_gains(gram: Complexes, correlations: Complexes) -> Complexes:
     """Least squares from its normal equations, singly or stacked. A slight ridge lets an atom repeat."""
-    damped = gram.copy()
-    diagonal = damped.reshape(*gram.shape[:-2], -1)[..., :: gram.shape[-1] + 1]
-    diagonal += 1e-13 * diagonal + 1e-300
-    return np.linalg.solve(damped, correlations[..., None])[..., 0]
+    return solve_damped(gram, correlations, damping=1e-13, floor=1e-300)
 
 
 def fit_outer_products(measurements: Complexes, left: Complexes, right: Complexes) -> Complexes:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Reals, System
+from xlsim.physics.arrays import Complexes, Reals, System, touching_distance
 from xlsim.physics.blocks import Beamformer, hermitian
 from xlsim.physics.wavefronts import Placement, phasors, steering_vectors
 from xlsim.search.beams import Sounding
@@ -44,7 +44,7 @@ class PlacementGrid:
 
 def core_orders(system: System, distance: float) -> tuple[int, int]:
     """Nodes needed at each end for a spherical wave from `distance` with its plane waves divided out."""
-    reach = (system.rx.aperture + system.tx.aperture) / 2
+    reach = touching_distance(system)
     rx, tx = (
         min(
             array.antennas, interpolation_order(array.wavenumber * array.aperture / 2 * reach / distance, TOLERANCE) + 1

@@ -1,6 +1,5 @@
 """Running one recorded trial again."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,7 +11,6 @@ from xlsim.estimators.protocol import Estimate
 from xlsim.estimators.registry import BUILT_IN
 from xlsim.physics.metrics import nmse
 from xlsim.results.data import Results, sweep_points
-from xlsim.results.layout import Status
 from xlsim.scenario.identity import identity, is_fingerprint
 from xlsim.scenario.keys import assign, canonical_key, targets
 from xlsim.scenario.plan import Plan
@@ -87,6 +85,5 @@ def replay(results: Results, choice: Choice, run_plugin: bool) -> Replay:
         estimate = as_estimate(returned, trial.observation.system)
     except (Exception, SystemExit) as error:
         raise RunError(f"{label} failed on trial {choice.trial}: {failure_message(error)}") from error
-    cell = (*choice.index, choice.column, choice.trial)
-    recorded = float(results.nmse[cell]) if results.status[cell] == Status.DONE else math.nan
+    recorded = float(results.nmse[(*choice.index, choice.column, choice.trial)])
     return Replay(trial, estimate, nmse(estimate.H, trial.channel.H), recorded)

@@ -20,7 +20,7 @@ from xlsim.simulation.provenance import describe_run
 from xlsim.simulation.schedule import Schedule, Shard
 from xlsim.simulation.worker import Batch, Outcome
 
-# A batch that has been with this many dying workers is taken to be the cause.
+# A batch is retried after this many dying workers; one more, and it is taken to be the cause.
 MOST_LOSSES = 3
 
 # Told how many trials are finished, and how many there are to run.

@@ -5,21 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Reals
+from xlsim.physics.arrays import Complexes
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.metrics import energy
 from xlsim.search.gridless.waves import SeenWave, Viewpoint, Wave
+from xlsim.search.normal_equations import solve_damped
 
 # No step may move a phase at the arrays' ends by more than this many radians.
 TRUST_RADIANS = 2.0
-
-
-def solve_damped(hessian: Reals, gradient: Reals, damping: float = 1e-12) -> Reals:
-    """The Marquardt step, singly or stacked. Terms that change nothing stay where they are."""
-    damped = hessian.copy()
-    diagonal = damped.reshape(*damped.shape[:-2], -1)[..., :: damped.shape[-1] + 1]
-    diagonal += damping * np.abs(diagonal) + 1e-30
-    return np.linalg.solve(damped, gradient[..., None])[..., 0]
 
 
 class Fit:
@@ -55,13 +48,13 @@ class Fit:
         # The ridge is a prior that no path carries much more than all the power; it keeps twin paths finite.
         total = energy(measurements)
         wave_gram.flat[:: len(seen) + 1] *= 1 + 0.1 * noise / (total + noise) + 1e-14
-        self.inverse_wave_gram = np.linalg.inv(wave_gram)
-        self.gains = self.inverse_wave_gram @ correlations[self.wave_rows]
+        inverse_wave_gram = np.linalg.inv(wave_gram)
+        self.gains = inverse_wave_gram @ correlations[self.wave_rows]
         self.misfit = max(total - float(np.vdot(correlations[self.wave_rows], self.gains).real), 0.0)
 
         scale = np.repeat(self.gains, [count - 1 for count in counts])
         mixed_adjoint = hermitian(mixed)
-        profiled = self.gram[derivative_rows][:, derivative_rows] - mixed_adjoint @ (self.inverse_wave_gram @ mixed)
+        profiled = self.gram[derivative_rows][:, derivative_rows] - mixed_adjoint @ (inverse_wave_gram @ mixed)
         self.hessian = (scale.conj()[:, None] * profiled * scale).real.copy()
         self.complex_gradient = scale.conj() * (correlations[derivative_rows] - mixed_adjoint @ self.gains)
         self.gradient = self.complex_gradient.real.copy()

@@ -7,9 +7,10 @@ import numpy as np
 from xlsim.physics.arrays import Complexes, Reals
 from xlsim.physics.wave_family import POINT
 from xlsim.physics.wavefronts import Path
-from xlsim.search.gridless.fitting import Fit, solve_damped
+from xlsim.search.gridless.fitting import Fit
 from xlsim.search.gridless.selection import wrapped
 from xlsim.search.gridless.waves import Wave
+from xlsim.search.normal_equations import solve_damped
 
 # A range is reported when its inverse stands this many standard deviations from zero.
 SIGNIFICANCE = 3

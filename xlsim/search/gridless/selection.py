@@ -17,8 +17,9 @@ from xlsim.physics.wave_family import (
     UNIFORM_SPHERICAL,
     WaveModel,
 )
-from xlsim.search.gridless.fitting import Fit, solve_damped
+from xlsim.search.gridless.fitting import Fit
 from xlsim.search.gridless.waves import Wave
+from xlsim.search.normal_equations import solve_damped
 
 # What a model must gain, in noise variances, to be preferred to a point scatterer. The coupled model's
 # extra parameter must stand three standard deviations from zero.

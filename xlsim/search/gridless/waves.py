@@ -20,10 +20,6 @@ class Wave:
     model: WaveModel
     parameters: Reals
 
-    @property
-    def terms(self) -> Reals:
-        return self.model.expand(self.parameters)[0]
-
 
 @dataclass(frozen=True)
 class SeenWave:
@@ -41,9 +37,6 @@ class SeenWave:
     left: Complexes
     right: Complexes
     cores: Complexes
-
-    def measurements(self, gain: complex) -> Complexes:
-        return np.asarray(self.left @ (gain * self.cores[0]) @ hermitian(self.right))
 
 
 class WaveSpace:
@@ -111,8 +104,7 @@ class Viewpoint:
 
     def channel(self, waves: list[Wave], gains: Complexes) -> Complexes:
         """The sum of the waves at the antennas, shape (rx antennas, tx antennas)."""
-        system = self.space.system
-        lefts, rights = [np.zeros((system.rx.antennas, 0), complex)], [np.zeros((system.tx.antennas, 0), complex)]
+        lefts, rights = [], []
         for wave, gain in zip(waves, gains, strict=True):
             left, right, cores = self.space.factors(*wave.model.expand(wave.parameters), self.tolerance)
             lefts.append(left @ (gain * cores[0]))
