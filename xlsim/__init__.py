@@ -7,34 +7,43 @@ from xlsim.errors import InputError, RunError
 from xlsim.version import __version__
 
 if TYPE_CHECKING:
-    from xlsim.api import asagm, draw_trial, estimate, plot, run, smr_omp
+    from xlsim.api.drawing import draw_trial
+    from xlsim.api.estimating import asagm, estimate, smr_omp
+    from xlsim.api.plotting import plot
+    from xlsim.api.running import run
     from xlsim.estimators.protocol import Estimate
     from xlsim.physics.arrays import System
     from xlsim.physics.channel import Channel
-    from xlsim.physics.measurements import make_observation
     from xlsim.physics.metrics import nmse
     from xlsim.physics.observation import Observation
-    from xlsim.physics.wavefronts import Path
+    from xlsim.physics.paths import Path
     from xlsim.results.data import Results
     from xlsim.results.hdf5 import read_results
     from xlsim.results.statistics import Summary
     from xlsim.scenario.loading import load_scenario
     from xlsim.scenario.schema import Scenario
     from xlsim.simulation.trial import Trial
+    from xlsim.simulation.user_observation import make_observation
 else:
     # Names load on first use, so that `xlsim --help` needs no numerical library.
-    _HOMES = dict.fromkeys(("asagm", "draw_trial", "estimate", "plot", "run", "smr_omp"), "api") | {
+    _HOMES = {
+        "asagm": "api.estimating",
+        "draw_trial": "api.drawing",
+        "estimate": "api.estimating",
+        "plot": "api.plotting",
+        "run": "api.running",
+        "smr_omp": "api.estimating",
         "Channel": "physics.channel",
         "Estimate": "estimators.protocol",
         "Observation": "physics.observation",
-        "Path": "physics.wavefronts",
+        "Path": "physics.paths",
         "Results": "results.data",
         "Scenario": "scenario.schema",
         "Summary": "results.statistics",
         "System": "physics.arrays",
         "Trial": "simulation.trial",
         "load_scenario": "scenario.loading",
-        "make_observation": "physics.measurements",
+        "make_observation": "simulation.user_observation",
         "nmse": "physics.metrics",
         "read_results": "results.hdf5",
     }

@@ -7,7 +7,7 @@ import pytest
 
 import xlsim
 from benchmarks.speed import libraries_loaded_by_help
-from xlsim.estimators.registry import BUILT_IN
+from xlsim.estimators.catalogue import BUILT_IN
 
 
 def test_the_three_main_commands_work_in_order(cli, folder):

@@ -7,8 +7,8 @@ import pytest
 import xlsim
 from tests.links import PAPER, SMALL, complex_normal, decibels, draw_link, observe_matrix
 from xlsim.physics.arrays import make_system
-from xlsim.physics.wavefronts import Path, Placement, los_matrix, parabolic_matrix
-from xlsim.simulation.single import SingleEstimator
+from xlsim.physics.paths import Path, Placement, los_matrix, parabolic_matrix
+from xlsim.simulation.standalone_estimator import StandaloneEstimator
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_it_follows_ray_traced_reflections():
 
 @pytest.mark.parametrize("noise", ["given", "estimate"])
 def test_noise_alone_rarely_gives_a_path(noise):
-    gridless = SingleEstimator("gridless", {"noise": noise}, ())
+    gridless = StandaloneEstimator("gridless", {"noise": noise}, ())
     assert sum(bool(gridless(observe_matrix(PAPER, np.zeros((128, 128)), trial=t)).paths) for t in range(120)) <= 6
 
 
@@ -78,7 +78,7 @@ def test_it_splits_twins_whose_leftover_lobes_are_each_below_the_threshold(monke
         return sum(len(xlsim.estimate(observe_matrix(PAPER, H, trial=t)).paths) == 2 for t, H in enumerate(channels))
 
     with_the_test = twins_found()
-    monkeypatch.setattr("xlsim.search.gridless.twins.SUSPICIOUS", np.inf)
+    monkeypatch.setattr("xlsim.estimators.gridless.twins.SUSPICIOUS", np.inf)
     assert with_the_test >= twins_found() + 6
 
 

@@ -6,10 +6,10 @@ import pytest
 import xlsim
 from benchmarks import plain
 from tests.links import PAPER, SMALL, complex_normal, decibels, draw_link, observe_matrix
-from xlsim.estimators.registry import BUILT_IN
+from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.physics.arrays import make_system
-from xlsim.physics.wavefronts import Path, Placement, los_matrix, parabolic_matrix
-from xlsim.simulation.single import SingleEstimator
+from xlsim.physics.paths import Path, Placement, los_matrix, parabolic_matrix
+from xlsim.simulation.standalone_estimator import StandaloneEstimator
 
 QUICK = {"pe-omp": {"theta_grid": 60, "distance_grid": 4}, "pe-smr-omp": {"theta_grid": 60, "distance_grid": 4}}
 ESTIMATORS = [name for name, kind in BUILT_IN.items() if kind.role == "estimator"]
@@ -24,7 +24,7 @@ ESTIMATORS = [name for name, kind in BUILT_IN.items() if kind.role == "estimator
     ],
 )
 def test_fast_methods_equal_their_dense_versions(method, dense, system, trials):
-    fast, slow = SingleEstimator(method, {}, ()), dense(system)
+    fast, slow = StandaloneEstimator(method, {}, ()), dense(system)
     for snr_db, trial in itertools.product([-5, 10], range(trials)):
         _, obs = draw_link(system, snr_db, trial)
         np.testing.assert_allclose(fast(obs).H, slow(obs), atol=1e-8)
@@ -132,7 +132,7 @@ def test_mean_nmse_agrees_with_an_independent_implementation():
 @pytest.mark.parametrize("method", ESTIMATORS)
 def test_estimates_do_not_depend_on_scale(method):
     _, obs = draw_link(make_system(rx=(96, 3, 24), tx=(64, 2, 20)))
-    estimator = SingleEstimator(method, QUICK.get(method, {}), ())
+    estimator = StandaloneEstimator(method, QUICK.get(method, {}), ())
     scaled = xlsim.make_observation(obs.Y * 1e-20 * 50 * 1e-3, obs.W * 50, obs.F * 1e-3, obs.noise_var * 1e-46)
     assert xlsim.nmse(estimator(scaled).H * 1e20, estimator(obs).H) < 1e-9
     assert not estimator(xlsim.make_observation(0 * obs.Y, obs.W, obs.F, 0.1)).H.any()

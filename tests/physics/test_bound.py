@@ -5,11 +5,11 @@ import pytest
 
 from benchmarks import plain
 from tests.links import PAPER, SMALL, decibels, draw_link
-from xlsim.physics import wave_family
+from xlsim.physics import wave_derivatives
 from xlsim.physics.bound import squared_error_bound
 from xlsim.physics.channel import build_channel
 from xlsim.physics.observation import whiten
-from xlsim.physics.wavefronts import Placement
+from xlsim.physics.paths import Placement
 
 PATH_TERMS = ("rx_direction", "rx_curvature", "tx_direction", "tx_curvature")
 
@@ -39,12 +39,12 @@ def test_the_bound_equals_its_definition_by_finite_differences(model):
 
 @pytest.mark.parametrize("name", ["POINT", "COUPLED", "SPHERICAL", "UNIFORM_SPHERICAL", "PARABOLIC", "GENERAL"])
 def test_wave_derivatives_match_finite_differences(name):
-    model, rx, tx = getattr(wave_family, name), SMALL.rx.positions[:, None], SMALL.tx.positions
+    model, rx, tx = getattr(wave_derivatives, name), SMALL.rx.positions[:, None], SMALL.tx.positions
 
     def wave(parameters):
         terms, tangent = model.expand(parameters)
         separable = terms[0] * rx + terms[1] * rx**2 - terms[2] * tx - terms[3] * tx**2
-        cores = wave_family.wave_with_derivatives(SMALL.wavenumber, rx[:, 0], tx, terms, tangent)
+        cores = wave_derivatives.wave_with_derivatives(SMALL.wavenumber, rx[:, 0], tx, terms, tangent)
         return cores * np.exp(-1j * SMALL.wavenumber * separable)
 
     centre = np.random.default_rng(1).uniform(0.2, 0.7, len(model.free))

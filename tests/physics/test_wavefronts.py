@@ -7,7 +7,7 @@ from benchmarks.plain import coupling_matrix, spherical_matrix, steering
 from tests.links import PAPER, SMALL
 from xlsim.physics import validity
 from xlsim.physics.arrays import SPEED_OF_LIGHT, make_system
-from xlsim.physics.wavefronts import Placement, excess_distance, los_matrix, parabolic_matrix
+from xlsim.physics.paths import Placement, excess_distance, los_matrix, parabolic_matrix
 
 PLACEMENTS = [Placement(2 + 30 * u[0], *(2 * u[1:] - 1)) for u in np.random.default_rng(0).random((5, 4))]
 FIVE_MM = make_system(SPEED_OF_LIGHT / 0.005)

@@ -3,7 +3,7 @@ import pytest
 
 import xlsim
 from tests.links import PAPER
-from xlsim.physics.wavefronts import Path, parabolic_matrix
+from xlsim.physics.paths import Path, parabolic_matrix
 from xlsim.results.plots.trial_figure import beam_map
 
 

@@ -5,13 +5,15 @@ import pytest
 
 from benchmarks import plain
 from tests.links import PAPER, SMALL, complex_normal, draw_link
-from xlsim.estimators.asagm import AsagmStage
+from xlsim.estimators.asagm import alignment as asagm
+from xlsim.estimators.asagm.method import AsagmStage
+from xlsim.estimators.pe import placement_grid
+from xlsim.estimators.pe.placement_refinement import unexplained_share
 from xlsim.physics.arrays import make_system
 from xlsim.physics.observation import whiten
-from xlsim.search import asagm, omp, placement_grid
+from xlsim.search import omp
 from xlsim.search.beams import Sounding
 from xlsim.search.dictionary import ring_dictionary, uniform_dictionary
-from xlsim.search.placement_refinement import unexplained_share
 from xlsim.search.sensing import Scanner, Sensing
 from xlsim.search.smooth import interpolation_order, smooth_basis
 from xlsim.search.somp import somp

@@ -3,11 +3,11 @@ import pytest
 
 from benchmarks import plain
 from tests.links import PAPER, draw_link
+from xlsim.estimators.gridless.factored_waves import Viewpoint, Wave, WaveSpace
+from xlsim.estimators.gridless.fitting import Fit, refine
+from xlsim.estimators.gridless.selection import choose_models
 from xlsim.physics.observation import whiten
-from xlsim.physics.wave_family import COUPLED, POINT, SPHERICAL
-from xlsim.search.gridless.fitting import Fit, refine
-from xlsim.search.gridless.selection import choose_models
-from xlsim.search.gridless.waves import Viewpoint, Wave, WaveSpace
+from xlsim.physics.wave_derivatives import COUPLED, POINT, SPHERICAL
 
 
 def true_fit(snr_db, models):

@@ -12,7 +12,7 @@ from xlsim.errors import InputError
 from xlsim.files import check_output
 
 if TYPE_CHECKING:
-    from xlsim.simulation.measured import Estimated
+    from xlsim.simulation.file_estimation import Estimated
 
 
 def estimate(
@@ -40,7 +40,7 @@ def estimate(
 ) -> None:
     """Estimate H from your own measurements Y = WᴴHF + WᴴN."""
     from xlsim.matrices.writing import check_format
-    from xlsim.simulation.measured import estimate_file, write_estimates
+    from xlsim.simulation.file_estimation import estimate_file, write_estimates
 
     check_format(output)
     check_output(output, overwrite, (data,))

@@ -19,7 +19,8 @@ def estimators(
     ] = None,
 ) -> None:
     """List the methods and their options."""
-    from xlsim.estimators.registry import BUILT_IN, installed, locate
+    from xlsim.estimators.catalogue import BUILT_IN
+    from xlsim.plugins.locating import installed, locate
 
     if method is not None:
         kind = locate(method, (Path.cwd(),)).load()

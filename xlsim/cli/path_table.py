@@ -8,7 +8,7 @@ from xlsim.cli.summary import number
 from xlsim.cli.terminal import say, show_table
 
 if TYPE_CHECKING:
-    from xlsim.physics.wavefronts import Path
+    from xlsim.physics.paths import Path
 
 
 def show_paths(title: str, paths: Sequence["Path"]) -> None:

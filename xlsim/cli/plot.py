@@ -26,10 +26,10 @@ def plot(
     ] = None,
 ) -> None:
     """Draw a figure fit for an IEEE column."""
-    from xlsim import api
+    from xlsim.api import plotting
 
     output = output or files[0].parent / f"{files[0].stem}{f'-{kind}' if kind else ''}.png"
     if files[0].is_file():
         check_output(output, True, tuple(files))
-    api.plot(files, output, kind=kind, x=x)
+    plotting.plot(files, output, kind=kind, x=x)
     say(f"Wrote {output}")

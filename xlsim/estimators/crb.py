@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from xlsim.errors import InputError
-from xlsim.estimators.protocol import Method, NoOptions, true_geometry
+from xlsim.estimators.protocol import Method, NoOptions, Style, true_geometry
 from xlsim.physics.bound import squared_error_bound
 from xlsim.physics.channel import Channel
 from xlsim.physics.metrics import energy
@@ -14,6 +14,8 @@ from xlsim.physics.observation import Observation, whiten
 class CramerRaoBound(Method[NoOptions]):
     """The Cramér-Rao bound on NMSE for each trial's own channel and pilots."""
 
+    name = "crb"
+    style = Style("Cramér-Rao bound", "#000000", "")
     role = "bound"
     needs_geometry = True
 

@@ -4,15 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from xlsim.estimators.protocol import Estimate, Method, NoOptions, true_geometry
+from xlsim.estimators.protocol import Estimate, Method, NoOptions, Style, true_geometry
 from xlsim.physics.blocks import Beamformer, back_project, hermitian
 from xlsim.physics.channel import Channel, path_responses
 from xlsim.physics.observation import Observation, whiten
-from xlsim.physics.wavefronts import los_matrix
+from xlsim.physics.paths import los_matrix
 
 
 class LeastSquares(Method[NoOptions]):
     """The minimum-norm solution of Y = WᴴHF."""
+
+    name = "ls"
+    style = Style("Least squares", "#999999", "+")
 
     def prepare(self) -> Callable[[Observation], Estimate]:
         def estimate(obs: Observation) -> Estimate:
@@ -32,6 +35,8 @@ class LeastSquares(Method[NoOptions]):
 class GenieLeastSquares(Method[NoOptions]):
     """Least squares for the gains of the true paths."""
 
+    name = "genie-ls"
+    style = Style("Genie-aided LS", "#555555", "x")
     role = "genie"
     needs_geometry = True
 

@@ -10,7 +10,7 @@ from xlsim.estimators.protocol import Estimate, Setup
 from xlsim.fields import AnyCase, Count, Metres, Number, Settings
 from xlsim.physics.arrays import Complexes, System, Ula
 from xlsim.physics.blocks import hermitian
-from xlsim.physics.wavefronts import Path
+from xlsim.physics.paths import Path
 from xlsim.search.beams import Sounding
 from xlsim.search.dictionary import (
     Dictionary,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from xlsim.estimators.nlos_stages import GridSize, JointOmpStage, PathCount
-from xlsim.estimators.protocol import Estimate, Method, Setup
+from xlsim.estimators.protocol import Estimate, Method, Setup, Style
 from xlsim.fields import Settings
 from xlsim.physics.observation import Observation, whiten
 from xlsim.search.beams import Sounding
@@ -12,6 +12,8 @@ from xlsim.search.beams import Sounding
 class JointOmp(Method[JointOmpStage]):
     """OMP with Cui and Dai's polar dictionary at both ends."""
 
+    name = "omp"
+    style = Style("Polar OMP", "#009E73", "^")
     options_model = JointOmpStage
 
     def prepare(self) -> Callable[[Observation], Estimate]:
@@ -43,6 +45,8 @@ class FarFieldOptions(Settings):
 class FarFieldOmp(Method[FarFieldOptions]):
     """OMP with plane waves at both ends."""
 
+    name = "far-field-omp"
+    style = Style("Far-field OMP", "#56B4E9", "<")
     options_model = FarFieldOptions
 
     def __init__(self, options: FarFieldOptions, setup: Setup) -> None:

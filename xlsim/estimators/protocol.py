@@ -8,7 +8,7 @@ from typing import ClassVar, Generic, Literal, TypeVar
 from xlsim.fields import Settings
 from xlsim.physics.arrays import Complexes, System
 from xlsim.physics.channel import Channel, Geometry
-from xlsim.physics.wavefronts import Path
+from xlsim.physics.paths import Path
 
 Role = Literal["estimator", "genie", "bound"]
 OptionsT = TypeVar("OptionsT", bound=Settings)
@@ -40,6 +40,15 @@ class Setup:
     assumed_paths: int = 3
 
 
+@dataclass(frozen=True)
+class Style:
+    """A method's curve. Colours are from Okabe and Ito's and Paul Tol's colour-blind-safe palettes."""
+
+    title: str
+    colour: str
+    marker: str
+
+
 class NoOptions(Settings):
     pass
 
@@ -48,11 +57,14 @@ class Method(ABC, Generic[OptionsT]):
     """A method with validated options, bound to one set-up. The docstring's first line describes it to users.
 
     Attributes:
+        name, style: What scenarios call a built-in method, and how figures draw it.
         role: An "estimator" is called with the observation alone. A "genie" is called with the observation
             and the true channel; so is a "bound", which returns an NMSE in place of an estimate.
         needs_geometry: Whether the true paths are needed, which channels from a file do not have.
     """
 
+    name: ClassVar[str]
+    style: ClassVar[Style]
     options_model: ClassVar[type[Settings]] = NoOptions
     role: ClassVar[Role] = "estimator"
     needs_geometry: ClassVar[bool] = False

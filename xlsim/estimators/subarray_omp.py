@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from xlsim import limits
-from xlsim.estimators.protocol import Estimate, Method
+from xlsim.estimators.protocol import Estimate, Method, Style
 from xlsim.fields import Count, Number, Settings
 from xlsim.physics.arrays import Complexes, Indices, Ula
 from xlsim.physics.blocks import Beamformer, hermitian
 from xlsim.physics.observation import Observation, whiten
-from xlsim.physics.wavefronts import steering_vectors
+from xlsim.physics.paths import steering_vectors
 from xlsim.search.dictionary import cell_centres
 from xlsim.search.omp import fit_outer_products
 from xlsim.search.precision import to_single
@@ -32,6 +32,8 @@ class SubarrayOptions(Settings):
 class SubarrayOmp(Method[SubarrayOptions]):
     """Tarboush et al.'s method: far-field OMP on each pair of subarrays."""
 
+    name = "subarray-omp"
+    style = Style("Subarray OMP", "#882255", ">")
     options_model = SubarrayOptions
 
     def _dictionary_size(self, array: Ula) -> int:

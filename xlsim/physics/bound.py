@@ -8,8 +8,8 @@ from xlsim.physics.arrays import Complexes, Reals, System
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.channel import Geometry, path_responses
 from xlsim.physics.observation import Whitened
-from xlsim.physics.wave_family import PARABOLIC, SPHERICAL, UNIFORM_SPHERICAL, wave_with_derivatives
-from xlsim.physics.wavefronts import coupling_product
+from xlsim.physics.paths import coupling_product
+from xlsim.physics.wave_derivatives import PARABOLIC, SPHERICAL, UNIFORM_SPHERICAL, wave_with_derivatives
 
 _LOS_MODELS = {"nuswm": SPHERICAL, "uswm": UNIFORM_SPHERICAL, "parabolic": PARABOLIC, "sopm": PARABOLIC}
 # Directions in parameter space that change H by less than this share are lost in rounding, and left out.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xlsim.physics.arrays import Complexes, System
-from xlsim.physics.wavefronts import LosModel, Path, Placement, los_matrix, steering_vectors
+from xlsim.physics.paths import LosModel, Path, Placement, los_matrix, steering_vectors
 
 Span = tuple[float, float]
 

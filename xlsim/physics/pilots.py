@@ -7,7 +7,7 @@ import numpy as np
 
 from xlsim.physics.arrays import Complexes, Ula
 from xlsim.physics.blocks import block_diagonal
-from xlsim.physics.wavefronts import phasors
+from xlsim.physics.paths import phasors
 
 Modulus = Literal["unit-norm", "printed"]
 

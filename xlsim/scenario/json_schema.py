@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from xlsim.estimators.registry import BUILT_IN
+from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.scenario.schema import DEFAULT_ESTIMATORS, Scenario
 
 _NUMBER_AS_TEXT = {"type": "string", "pattern": r"^\s*[-+−]?(\d|\.\d|\.?[iI][nN][fF])"}

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from xlsim.errors import SettingError, suggest
-from xlsim.estimators.registry import BUILT_IN, default_label
+from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.fields import Settings
+from xlsim.plugins.locating import default_label
 from xlsim.scenario.schema import DEFAULT_ESTIMATORS, Scenario, entry_list
 
 # Each short name's key, and the values that `xlsim sweep` tries by default.

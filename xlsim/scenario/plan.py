@@ -9,12 +9,12 @@ from typing import Any, Self
 
 from xlsim import limits
 from xlsim.errors import InputError, SettingError
-from xlsim.estimators.calling import bind
+from xlsim.estimators.binding import bind
 from xlsim.estimators.protocol import Method, Setup
-from xlsim.estimators.registry import MethodSource, locate
 from xlsim.files import find_file
 from xlsim.matrices.channel_stack import ChannelFile, ChannelStack
 from xlsim.physics.arrays import System
+from xlsim.plugins.locating import MethodSource, locate
 from xlsim.scenario.schema import Scenario
 from xlsim.scenario.sweep import Coordinate, Sweep, SweptKey, coordinate
 

@@ -17,11 +17,14 @@ from pydantic import (
 
 from xlsim import limits
 from xlsim.errors import SettingError
-from xlsim.estimators.registry import default_label
 from xlsim.fields import Count, Decibels, Settings, first_fault
+from xlsim.plugins.locating import default_label
 from xlsim.scenario.origins import Origins
 from xlsim.scenario.ranges import expand_values
-from xlsim.scenario.sections import ArraySettings, ChannelSettings, PilotSettings, Size, StopSettings, SystemSettings
+from xlsim.scenario.sections.channel import ChannelSettings
+from xlsim.scenario.sections.pilots import PilotSettings
+from xlsim.scenario.sections.stop import StopSettings
+from xlsim.scenario.sections.system import ArraySettings, Size, SystemSettings
 
 DEFAULT_ESTIMATORS = ("gridless", "asagm-smr-omp", "crb")
 

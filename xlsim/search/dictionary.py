@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from xlsim.physics.arrays import Complexes, Indices, Reals, Ula
-from xlsim.physics.wavefronts import phasors
+from xlsim.physics.paths import phasors
 
 PAPER_CURVATURES = 7
 # Largest step, in radians at the array's edge, between neighbouring curvatures of a default grid.

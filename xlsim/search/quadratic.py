@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from xlsim.physics.arrays import Complexes, Reals
-from xlsim.physics.wavefronts import phasors
+from xlsim.physics.paths import phasors
 from xlsim.search.dictionary import Dictionary, fourier_sums
 
 # Each diagonal is summed in runs of this length, which keeps the tables at N²/32 entries per curvature.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from xlsim.errors import InputError, RunError, suggest
-from xlsim.estimators.calling import arguments, as_estimate, failure_message
+from xlsim.estimators.binding import arguments, as_estimate, failure_message
+from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.estimators.protocol import Estimate
-from xlsim.estimators.registry import BUILT_IN
 from xlsim.physics.metrics import nmse
 from xlsim.results.data import Results, sweep_points
 from xlsim.scenario.identity import identity, is_fingerprint

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from xlsim.errors import RunError
-from xlsim.estimators.calling import BadEstimateError, arguments, as_estimate, failure_message
+from xlsim.estimators.binding import BadEstimateError, arguments, as_estimate, failure_message
 from xlsim.estimators.protocol import Method, Setup
-from xlsim.estimators.registry import MethodSource
 from xlsim.physics.arrays import Complexes
 from xlsim.physics.channel import Geometry
 from xlsim.physics.metrics import achievable_rate, nmse
+from xlsim.plugins.locating import MethodSource
 from xlsim.results.layout import LOS_VARIABLES, NLOS_VARIABLES
 from xlsim.scenario.schema import Scenario
 from xlsim.simulation.trial import Trial, draw, noise_variance

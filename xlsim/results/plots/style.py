@@ -4,7 +4,6 @@ import warnings
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from xlsim.errors import InputError
+from xlsim.estimators.catalogue import BUILT_IN
+from xlsim.estimators.protocol import Style
 from xlsim.files import replacing
 
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
@@ -44,30 +45,6 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
-@dataclass(frozen=True)
-class Style:
-    title: str
-    colour: str
-    marker: str
-
-
-# Colours from Okabe and Ito's and Paul Tol's colour-blind-safe palettes.
-_BUILT_IN = {
-    "gridless": Style("Gridless", "#D55E00", "o"),
-    "asagm-smr-omp": Style("ASAGM + SMR-OMP", "#0072B2", "s"),
-    "omp": Style("Polar OMP", "#009E73", "^"),
-    "uomp": Style("3S-MMV-UOMP", "#CC79A7", "v"),
-    "genie-pe-omp": Style("Genie-aided PE + OMP", "#E69F00", "D"),
-    "pe-omp": Style("PE + OMP", "#999933", "d"),
-    "far-field-omp": Style("Far-field OMP", "#56B4E9", "<"),
-    "subarray-omp": Style("Subarray OMP", "#882255", ">"),
-    "asagm-omp": Style("ASAGM + OMP", "#332288", "p"),
-    "pe-smr-omp": Style("PE + SMR-OMP", "#117733", "h"),
-    "genie-pe-smr-omp": Style("Genie-aided PE + SMR-OMP", "#AA4499", "H"),
-    "ls": Style("Least squares", "#999999", "+"),
-    "genie-ls": Style("Genie-aided LS", "#555555", "x"),
-    "crb": Style("Cramér-Rao bound", "#000000", ""),
-}
 _SPARE_COLOURS = ("#332288", "#44AA99", "#882255", "#999933", "#AA4499", "#117733", "#CC6677")
 _SPARE_MARKERS = ("P", "X", "*", "8", "p", "d", "h", "<", ">")
 _LINES = {"estimator": "-", "genie": "--", "bound": ":"}
@@ -75,7 +52,7 @@ _LINES = {"estimator": "-", "genie": "--", "bound": ":"}
 
 def styles(labels: Sequence[str]) -> dict[str, Style]:
     """A style that follows from each label alone, unless another in the figure already has that colour or marker."""
-    chosen = {label: _BUILT_IN[label] for label in labels if label in _BUILT_IN}
+    chosen = {label: BUILT_IN[label].style for label in labels if label in BUILT_IN}
     for label in sorted(set(labels) - set(chosen)):
         start = zlib.crc32(label.encode(errors="replace"))
         colour = _least_used(_SPARE_COLOURS, start, [style.colour for style in chosen.values()])

@@ -10,7 +10,7 @@ from scipy import fft
 from xlsim.estimators.protocol import Estimate
 from xlsim.physics.arrays import Complexes, Reals
 from xlsim.physics.channel import Channel
-from xlsim.physics.wavefronts import Path
+from xlsim.physics.paths import Path
 from xlsim.results.plots.style import PAGE_INCHES, publication_style
 
 RANGE_DB = 70

@@ -1,0 +1,1 @@
+"""Kim and Choi's ASAGM, with SMR-OMP or joint OMP after it."""

@@ -1,0 +1,1 @@
+"""The gridless estimator. Start reading at `method`, then `pursuit`."""

@@ -1,0 +1,1 @@
+"""Lu and Dai's grid search for the line of sight."""

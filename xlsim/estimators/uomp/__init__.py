@@ -1,0 +1,1 @@
+"""Shi et al.'s unified OMP."""

@@ -1,0 +1,1 @@
+"""Finding, fingerprinting and running users' own estimators."""

@@ -1,1 +1,0 @@
-"""Newtonised orthogonal matching pursuit over wavefronts: detect a path, refine all, let the data choose models."""

@@ -1,0 +1,42 @@
+"""One estimator on one observation, outside a run."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from xlsim.errors import InputError, SettingError
+from xlsim.estimators.binding import arguments, as_estimate, bind
+from xlsim.estimators.protocol import Estimate, Setup
+from xlsim.physics.arrays import System
+from xlsim.physics.channel import Channel
+from xlsim.physics.observation import Observation
+from xlsim.plugins.locating import MethodReference, default_label, locate
+
+
+class StandaloneEstimator:
+    """Prepares for a system when it first meets it, and keeps that for the observations that follow."""
+
+    def __init__(
+        self, method: MethodReference, options: Mapping[str, Any], folders: tuple[Path, ...], paths: int = 3
+    ) -> None:
+        self.label = default_label(method)
+        self._kind = locate(method, folders).load()
+        self._options, self._paths = options, paths
+        self._ready: dict[tuple[System, bool], Callable[[Observation, Channel | None], Any]] = {}
+        if self._kind.role == "bound":
+            raise InputError(f"{self.label} is a bound, and gives no estimate")
+
+    def __call__(self, obs: Observation, truth: Channel | None = None) -> Estimate:
+        if self._kind.role == "genie" and truth is None:
+            raise InputError(f"{self.label} is a genie: it needs the true channel, which measurements do not have")
+        key = obs.system, truth is not None and truth.geometry is not None
+        if key not in self._ready:
+            try:
+                method = bind(self._kind, self._options, Setup(obs.system, self._paths), key[1])
+            except SettingError as error:
+                raise InputError(f"{self.label}: {error}") from None
+            except InputError as error:
+                raise InputError(f"{self.label} cannot run here: {error}") from None
+            call = method.prepare()
+            self._ready = {key: lambda obs, truth: call(*arguments(method, obs, truth))}
+        return as_estimate(self._ready[key](obs, truth), obs.system)
