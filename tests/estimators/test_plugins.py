@@ -112,7 +112,7 @@ def test_only_a_declared_genie_gets_the_truth_and_it_is_marked(cli):
             "small.yaml", {"trials": 1, "estimators": lambda *given: seen.extend(given) or np.ones((16, 12))}
         )
     )
-    assert [set(vars(given)) for given in seen] == [{"Y", "W", "F", "noise_var", "system"}]
+    assert [set(vars(given)) for given in seen] == [{"Y", "W", "F", "noise_var", "system", "noise"}]
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,7 @@ BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [
             "s.yaml:3: system.rx.rf_chains: 5 does not divide 128 antennas; try 4 or 8",
         ),
         ("system:\n  tx: {beams: 63}", "s.yaml:2: system.tx.rf_chains: 2 does not divide 63 beams; try 1"),
-        ("system:\n  rx: {beams: 256}", "s.yaml:2: system.rx.beams: 256 beams are more than 128 antennas"),
+        ("system:\n  rx: {beams: 256}", "s.yaml:2: system.rx.beams: 256 beams are too many for 128 antennas"),
         (
             "\nchannel: {distance_m: [20, 10]}",
             "s.yaml:2: channel.distance_m: the range [20, 10] is reversed; try [10, 20]",

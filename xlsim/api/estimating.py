@@ -11,8 +11,8 @@ from xlsim.estimators.asagm.method import AsagmStage
 from xlsim.estimators.nlos_stages import SmrOmpStage
 from xlsim.estimators.protocol import Estimate, Setup
 from xlsim.fields import validated
-from xlsim.physics.arrays import Complexes
 from xlsim.physics.channel import Channel
+from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation, whiten
 from xlsim.search.beams import Sounding
 from xlsim.simulation.standalone_estimator import StandaloneEstimator

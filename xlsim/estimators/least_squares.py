@@ -16,20 +16,28 @@ class LeastSquares(Method[NoOptions]):
 
     name = "ls"
     style = Style("Least squares", "#999999", "+")
+    wideband = True
 
     def prepare(self) -> Callable[[Observation], Estimate]:
         def estimate(obs: Observation) -> Estimate:
             whitened = whiten(obs)
-            # The whitened combiner has orthonormal rows, so only F needs inverting.
-            blocks = whitened.tx.blocks
-            inverse = Beamformer(np.linalg.solve(blocks @ hermitian(blocks), blocks))
-            return Estimate(back_project(whitened.rx, whitened.Y, inverse))
+            # Under shared noise the whitened combiner has orthonormal rows, and needs no inverting.
+            rx = whitened.rx if obs.noise == "shared" else _inverse_adjoint(whitened.rx)
+            return Estimate(back_project(rx, whitened.Y, _inverse_adjoint(whitened.tx)))
 
         return estimate
 
     def operations(self) -> float:
         rx, tx = self.setup.system.rx, self.setup.system.tx
         return rx.antennas * tx.beams * (rx.beams + tx.antennas)
+
+
+def _inverse_adjoint(beamformer: Beamformer) -> Beamformer:
+    """The adjoint of the pseudo-inverse."""
+    blocks = beamformer.blocks
+    if blocks.shape[1] <= blocks.shape[2]:
+        return Beamformer(np.linalg.solve(blocks @ hermitian(blocks), blocks))
+    return Beamformer(hermitian(np.linalg.pinv(blocks)))
 
 
 class GenieLeastSquares(Method[NoOptions]):

@@ -8,8 +8,9 @@ from pydantic import Field
 from xlsim import limits
 from xlsim.estimators.protocol import Estimate, Setup
 from xlsim.fields import AnyCase, Count, Metres, Number, Settings
-from xlsim.physics.arrays import Complexes, System, Ula
+from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.blocks import hermitian
+from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.paths import Path
 from xlsim.search.beams import Sounding
 from xlsim.search.dictionary import (
@@ -49,7 +50,7 @@ class PolarOptions(NearFieldOptions):
     def atoms_to_pick(self, setup: Setup, joint: bool = False) -> int:
         return setup.assumed_paths + joint if self.paths is None else self.paths
 
-    def polar_shape(self, array: Ula) -> tuple[int, int]:
+    def polar_shape(self, array: AntennaArray) -> tuple[int, int]:
         """How many curvatures and directions one end's dictionary has."""
         if array.antennas == 1:
             return 1, 1
@@ -70,14 +71,14 @@ class PolarOptions(NearFieldOptions):
     def scanners(self, system: System) -> tuple[Scanner, Scanner]:
         return Scanner(self._dictionary(system.rx, 1)), Scanner(self._dictionary(system.tx, -1))
 
-    def _dictionary(self, array: Ula, sign: int) -> Dictionary:
+    def _dictionary(self, array: AntennaArray, sign: int) -> Dictionary:
         curvatures, angles = self.polar_shape(array)
         if self.dictionary == "rings" and array.antennas > 1:
             return ring_dictionary(array, sign, angles, self.beta, self.min_distance_m)
         return uniform_dictionary(array, sign, angles, curvatures, self.min_distance_m)
 
 
-def scan_bytes(array: Ula, curvatures: int, angles: int) -> float:
+def scan_bytes(array: AntennaArray, curvatures: int, angles: int) -> float:
     """The tables and score arrays of one end's dictionary."""
     return 64.0 * curvatures * (angles + array.antennas * (array.antennas / 32 + 32)) + 40.0 * array.antennas**2
 

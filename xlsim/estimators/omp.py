@@ -15,6 +15,7 @@ class JointOmp(Method[JointOmpStage]):
     name = "omp"
     style = Style("Polar OMP", "#009E73", "^")
     options_model = JointOmpStage
+    needs_lines = True
 
     def prepare(self) -> Callable[[Observation], Estimate]:
         stage = self.options.nlos_stage(self.setup, joint=True)
@@ -48,6 +49,7 @@ class FarFieldOmp(Method[FarFieldOptions]):
     name = "far-field-omp"
     style = Style("Far-field OMP", "#56B4E9", "<")
     options_model = FarFieldOptions
+    needs_lines = True
 
     def __init__(self, options: FarFieldOptions, setup: Setup) -> None:
         super().__init__(options, setup)

@@ -1,13 +1,15 @@
 """What every estimation method provides."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Generic, Literal, TypeVar
 
 from xlsim.fields import Settings
-from xlsim.physics.arrays import Complexes, System
-from xlsim.physics.channel import Channel, Geometry
+from xlsim.physics.arrays import System
+from xlsim.physics.channel import Channel, ChannelLaw, Geometry
+from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.paths import Path
 
 Role = Literal["estimator", "genie", "bound"]
@@ -19,12 +21,21 @@ class Estimate:
     """An estimated channel.
 
     Attributes:
-        H: Shape (rx antennas, tx antennas).
+        H: Shape (rx antennas, tx antennas), after a subcarrier axis if there are several.
         paths: The paths behind H, for methods that find paths.
+        predicted_nmse: The method's own forecast of its linear NMSE; NaN if it makes none.
+        path_share, remainder_share: The shares of H's power in the listed paths, and in all else; NaN if not known.
+        limit_reached: Whether a limit on the work ended the search early.
+        remainder: The part of H that is not in the listed paths; None if there is none, or it is not known.
     """
 
     H: Complexes
     paths: tuple[Path, ...] = ()
+    predicted_nmse: float = math.nan
+    path_share: float = math.nan
+    remainder_share: float = math.nan
+    limit_reached: bool = False
+    remainder: Complexes | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -34,10 +45,12 @@ class Setup:
     Attributes:
         system: The carrier and the arrays.
         assumed_paths: The number of scattered paths that on-grid methods look for by default.
+        law: What channels are drawn from, for a method that `learns`; None for any other, and for channels from a file.
     """
 
     system: System
     assumed_paths: int = 3
+    law: ChannelLaw | None = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +74,10 @@ class Method(ABC, Generic[OptionsT]):
         role: An "estimator" is called with the observation alone. A "genie" is called with the observation
             and the true channel; so is a "bound", which returns an NMSE in place of an estimate.
         needs_geometry: Whether the true paths are needed, which channels from a file do not have.
+        needs_lines: Whether both arrays must be uniform and linear.
+        wideband: Whether it takes all subcarriers at once. Otherwise it is called on each alone, at its frequency.
+        learns: Whether it is told the channel's law, to learn from draws that are not scored.
+        revision: Raised whenever a built-in method's numbers change, so that results files never mix the two.
     """
 
     name: ClassVar[str]
@@ -68,10 +85,14 @@ class Method(ABC, Generic[OptionsT]):
     options_model: ClassVar[type[Settings]] = NoOptions
     role: ClassVar[Role] = "estimator"
     needs_geometry: ClassVar[bool] = False
+    needs_lines: ClassVar[bool] = False
+    wideband: ClassVar[bool] = False
+    learns: ClassVar[bool] = False
+    revision: ClassVar[int] = 1
 
     def __init__(self, options: OptionsT, setup: Setup) -> None:
         self.options = options
-        self.setup = setup
+        self.setup = setup if self.learns else replace(setup, law=None)
 
     @abstractmethod
     def prepare(self) -> Callable[..., Estimate | float]:

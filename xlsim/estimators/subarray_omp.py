@@ -9,8 +9,9 @@ from pydantic import Field
 from xlsim import limits
 from xlsim.estimators.protocol import Estimate, Method, Style
 from xlsim.fields import Count, Number, Settings
-from xlsim.physics.arrays import Complexes, Indices, Ula
+from xlsim.physics.arrays import AntennaArray, linear_array
 from xlsim.physics.blocks import Beamformer, hermitian
+from xlsim.physics.ndarrays import Complexes, Indices
 from xlsim.physics.observation import Observation, whiten
 from xlsim.physics.paths import steering_vectors
 from xlsim.search.dictionary import cell_centres
@@ -35,13 +36,16 @@ class SubarrayOmp(Method[SubarrayOptions]):
     name = "subarray-omp"
     style = Style("Subarray OMP", "#882255", ">")
     options_model = SubarrayOptions
+    needs_lines = True
 
-    def _dictionary_size(self, array: Ula) -> int:
+    def _dictionary_size(self, array: AntennaArray) -> int:
         return self.options.oversampling * array.subarray_antennas if array.subarray_antennas > 1 else 1
 
-    def _dictionary(self, array: Ula) -> Complexes:
+    def _dictionary(self, array: AntennaArray) -> Complexes:
         directions = cell_centres(self._dictionary_size(array))
-        return steering_vectors(Ula(array.subarray_antennas, 1, 1, array.wavelength), directions, 0 * directions)
+        return steering_vectors(
+            linear_array(array.subarray_antennas, 1, 1, array.wavelength), directions, 0 * directions
+        )
 
     def _kept(self) -> int:
         share = self.options.reduction_share if self.options.reduction else 1
@@ -58,12 +62,12 @@ class SubarrayOmp(Method[SubarrayOptions]):
 
         def estimate(obs: Observation) -> Estimate:
             whitened = whiten(obs)
-            blocks = whitened.Y.reshape(rx.rf_chains, -1, tx.rf_chains, tx.subarray_beams).swapaxes(1, 2)
+            blocks = whitened.Y.reshape(rx.subarrays, -1, tx.subarrays, tx.subarray_beams).swapaxes(1, 2)
             left, left_norms = _unit_columns(whitened.rx, rx_atoms)
             right, right_norms = _unit_columns(whitened.tx, tx_atoms)
-            searched = np.tile(np.arange(tx_atoms.shape[1]), (tx.rf_chains, 1))
-            matrix = np.empty((rx.rf_chains, rx.subarray_antennas, tx.rf_chains, tx.subarray_antennas), complex)
-            for i in range(rx.rf_chains):
+            searched = np.tile(np.arange(tx_atoms.shape[1]), (tx.subarrays, 1))
+            matrix = np.empty((rx.subarrays, rx.subarray_antennas, tx.subarrays, tx.subarray_antennas), complex)
+            for i in range(rx.subarrays):
                 candidates = np.take_along_axis(right, searched[:, None, :], axis=2)
                 rows, picks, gains = _block_omp(blocks[i], left[i], candidates, self._sparsity())
                 columns = np.take_along_axis(searched, picks, axis=1)
@@ -78,13 +82,13 @@ class SubarrayOmp(Method[SubarrayOptions]):
 
     def operations(self) -> float:
         rx, tx = self.setup.system.rx, self.setup.system.tx
-        searched = self._dictionary_size(tx) + (rx.rf_chains - 1) * self._kept()
+        searched = self._dictionary_size(tx) + (rx.subarrays - 1) * self._kept()
         return self._sparsity() * rx.subarray_beams * tx.beams * self._dictionary_size(rx) * searched
 
     def memory_bytes(self) -> float:
         rx, tx = self.setup.system.rx, self.setup.system.tx
         size = max(self._dictionary_size(rx), self._dictionary_size(tx))
-        return 24.0 * size * (size * tx.rf_chains + rx.antennas + tx.antennas)
+        return 24.0 * size * (size * tx.subarrays + rx.antennas + tx.antennas)
 
 
 def _unit_columns(beamformer: Beamformer, atoms: Complexes) -> tuple[Complexes, Complexes]:

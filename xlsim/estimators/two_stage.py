@@ -5,8 +5,9 @@ from typing import Any, Protocol
 
 from xlsim.estimators.nlos_stages import Stage
 from xlsim.estimators.protocol import Estimate, Method, Setup
-from xlsim.physics.arrays import Complexes, System
+from xlsim.physics.arrays import System
 from xlsim.physics.channel import Channel
+from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation, whiten
 from xlsim.search.beams import Sounding
 
@@ -30,6 +31,7 @@ class TwoStageOptions(Protocol):
 
 class TwoStage(Method[Any]):
     options: TwoStageOptions
+    needs_lines = True
 
     def check(self) -> None:
         self.options.check_los(self.setup.system)

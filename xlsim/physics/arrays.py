@@ -1,31 +1,57 @@
-"""Uniform linear arrays and the link between two of them."""
+"""Antenna arrays, and the link between two of them."""
 
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-# Searches run in single precision and fits in double, so these leave the width open.
-Reals: TypeAlias = NDArray[Any]
-Complexes: TypeAlias = NDArray[Any]
-Indices: TypeAlias = NDArray[np.intp]
+from xlsim.physics.layouts import Layout, lattice
+from xlsim.physics.ndarrays import Reals
 
 SPEED_OF_LIGHT = 299_792_458.0
 
+Connection = Literal["partial", "full"]
+
 
 @dataclass(frozen=True)
-class Ula:
-    """A half-wavelength uniform linear array, split into one subarray per RF chain. Lengths are in metres."""
+class AntennaArray:
+    """One end of a link. Lengths are in metres.
 
-    antennas: int
+    Attributes:
+        connection: "partial" gives each RF chain its own run of consecutive antennas; "full" gives each all of them.
+    """
+
+    layout: Layout
     rf_chains: int
     beams: int
     wavelength: float
+    connection: Connection = "partial"
+
+    @property
+    def antennas(self) -> int:
+        return len(self.layout.coordinates)
+
+    @property
+    def coordinates(self) -> Reals:
+        """x, y and z of each antenna from the array's centre, shape (antennas, 3)."""
+        return self.layout.coordinates
+
+    @property
+    def positions(self) -> Reals:
+        """Offsets δ along a linear array from its centre, shape (antennas,); for any other array, `coordinates`."""
+        if self.layout.dimensions > 1:
+            return self.coordinates
+        return self.layout.offsets[:, 0] if self.layout.dimensions else np.zeros(1)
+
+    @property
+    def is_uniform_line(self) -> bool:
+        """Whether the antennas are evenly spaced along a line, at any spacing. A single antenna counts."""
+        return self.antennas == 1 or self.layout.line_step is not None
 
     @property
     def spacing(self) -> float:
-        return self.wavelength / 2
+        """Between the nearest antennas; half a wavelength for a single one."""
+        return self.wavelength / 2 if self.antennas == 1 else self.layout.line_step or self.layout.least_distance
 
     @property
     def wavenumber(self) -> float:
@@ -33,38 +59,42 @@ class Ula:
 
     @property
     def aperture(self) -> float:
-        return (self.antennas - 1) * self.spacing
+        return self.layout.aperture
 
     @property
-    def positions(self) -> Reals:
-        """Offsets δ of the antennas from the array's centre, shape (antennas,)."""
-        return (np.arange(self.antennas) - (self.antennas - 1) / 2) * self.spacing
+    def subarrays(self) -> int:
+        """How many diagonal blocks W or F has."""
+        return self.rf_chains if self.connection == "partial" else 1
 
     @property
     def subarray_antennas(self) -> int:
-        return self.antennas // self.rf_chains
+        return self.antennas // self.subarrays
 
     @property
     def subarray_beams(self) -> int:
-        return self.beams // self.rf_chains
+        return self.beams // self.subarrays
 
     @property
     def subarray_aperture(self) -> float:
-        return (self.subarray_antennas - 1) * self.spacing
+        """The largest of the subarrays' apertures."""
+        parts = self.layout.offsets.reshape(self.subarrays, self.subarray_antennas, -1)
+        return float(np.linalg.norm(np.ptp(parts, axis=1), axis=1).max())
 
     @property
     def subarray_centres(self) -> Reals:
-        """Offsets ν of the subarrays' centroids from the array's centre, shape (rf_chains,)."""
-        return (np.arange(self.rf_chains) - (self.rf_chains - 1) / 2) * self.subarray_antennas * self.spacing
+        """The `positions` ν of the subarrays' centroids, one to a row."""
+        return np.asarray(self.positions.reshape(self.subarrays, -1, *self.positions.shape[1:]).mean(axis=1))
 
 
 @dataclass(frozen=True)
 class System:
-    """The two ends of a link."""
+    """The two ends of a link, and its band. The arrays' wavelength is the carrier's."""
 
     carrier_hz: float
-    rx: Ula
-    tx: Ula
+    rx: AntennaArray
+    tx: AntennaArray
+    bandwidth_hz: float = 0.0
+    subcarriers: int = 1
 
     @property
     def wavelength(self) -> float:
@@ -74,15 +104,49 @@ class System:
     def wavenumber(self) -> float:
         return self.rx.wavenumber
 
+    @property
+    def frequencies_hz(self) -> Reals:
+        """f_m = f_c + (B/M)(m − (M − 1)/2), shape (subcarriers,)."""
+        steps = np.arange(self.subcarriers) - (self.subcarriers - 1) / 2
+        return self.carrier_hz + self.bandwidth_hz / self.subcarriers * steps
+
+    @property
+    def wavenumbers(self) -> Reals:
+        """Each subcarrier's own, shape (subcarriers,)."""
+        return self.wavenumber * (self.frequencies_hz / self.carrier_hz)
+
+    @property
+    def channel_shape(self) -> tuple[int, ...]:
+        """Of H: (rx antennas, tx antennas), after a subcarrier axis if there are several."""
+        return (self.subcarriers,) * (self.subcarriers > 1) + (self.rx.antennas, self.tx.antennas)
+
+    @property
+    def observation_shape(self) -> tuple[int, ...]:
+        """Of Y: (rx beams, tx beams), after a subcarrier axis if there are several."""
+        return (self.subcarriers,) * (self.subcarriers > 1) + (self.rx.beams, self.tx.beams)
+
+    def subcarrier(self, index: int) -> "System":
+        """The same antennas on one subcarrier, whose frequency becomes the carrier."""
+        frequency = float(self.frequencies_hz[index])
+        rx, tx = (replace(array, wavelength=SPEED_OF_LIGHT / frequency) for array in (self.rx, self.tx))
+        return System(frequency, rx, tx)
+
 
 def touching_distance(system: System) -> float:
     """The distance between centres, in metres, within which the two arrays could touch."""
-    return (system.rx.aperture + system.tx.aperture) / 2
+    return sum(float(np.linalg.norm(array.coordinates, axis=1).max()) for array in (system.rx, system.tx))
+
+
+def linear_array(
+    antennas: int, rf_chains: int, beams: int, wavelength: float, spacing: float | None = None
+) -> AntennaArray:
+    """A uniform linear array. `spacing` is in metres, and half a wavelength by default."""
+    return AntennaArray(lattice((1, antennas), spacing or wavelength / 2), rf_chains, beams, wavelength)
 
 
 def make_system(
     carrier_hz: float = 60e9, rx: tuple[int, int, int] = (128, 4, 64), tx: tuple[int, int, int] = (128, 2, 64)
 ) -> System:
-    """A link from each end's (antennas, RF chains, beams); the paper's by default."""
+    """Narrowband half-wavelength lines from each end's (antennas, RF chains, beams); the paper's by default."""
     wavelength = SPEED_OF_LIGHT / carrier_hz
-    return System(carrier_hz, Ula(*rx, wavelength), Ula(*tx, wavelength))
+    return System(carrier_hz, linear_array(*rx, wavelength), linear_array(*tx, wavelength))

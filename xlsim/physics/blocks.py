@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes
+from xlsim.physics.ndarrays import Complexes
 
 
 def hermitian(matrices: Complexes) -> Complexes:
@@ -38,20 +38,16 @@ class Beamformer:
     blocks: Complexes
 
     def to_beams(self, columns: Complexes) -> Complexes:
-        """P·columns, from shape (antennas, n) to (beams, n)."""
-        count, beams, antennas = self.blocks.shape
-        width = columns.shape[1]
-        return (self.blocks @ columns.reshape(count, antennas, width)).reshape(count * beams, width)
+        """P·columns, from shape (..., antennas, n) to (..., beams, n)."""
+        return _blocks_times(self.blocks, columns)
 
     def to_antennas(self, columns: Complexes) -> Complexes:
-        """Pᴴ·columns, from shape (beams, n) to (antennas, n)."""
-        count, beams, antennas = self.blocks.shape
-        width = columns.shape[1]
-        return (hermitian(self.blocks) @ columns.reshape(count, beams, width)).reshape(count * antennas, width)
+        """Pᴴ·columns, from shape (..., beams, n) to (..., antennas, n)."""
+        return _blocks_times(hermitian(self.blocks), columns)
 
 
 def project(rx: Beamformer, matrix: Complexes, tx: Beamformer) -> Complexes:
-    """P_r·matrix·P_tᴴ, from shape (rx antennas, tx antennas) to (rx beams, tx beams)."""
+    """P_r·matrix·P_tᴴ, from shape (..., rx antennas, tx antennas) to (..., rx beams, tx beams)."""
     return _times_blocks(rx.to_beams(matrix), hermitian(tx.blocks))
 
 
@@ -60,6 +56,17 @@ def back_project(rx: Beamformer, matrix: Complexes, tx: Beamformer) -> Complexes
     return rx.to_antennas(_times_blocks(matrix, tx.blocks))
 
 
+def _blocks_times(blocks: Complexes, columns: Complexes) -> Complexes:
+    count, outputs, inputs = blocks.shape
+    if columns.ndim > 2:
+        # One wide product is far faster than a stack of narrow ones.
+        moved = np.moveaxis(columns, -2, 0)
+        wide = _blocks_times(blocks, moved.reshape(len(moved), -1))
+        return np.moveaxis(wide.reshape(count * outputs, *moved.shape[1:]), 0, -2)
+    width = columns.shape[1]
+    return (blocks @ columns.reshape(count, inputs, width)).reshape(count * outputs, width)
+
+
 def _times_blocks(matrix: Complexes, blocks: Complexes) -> Complexes:
-    rows = len(matrix)
-    return (matrix.reshape(rows, len(blocks), -1).swapaxes(0, 1) @ blocks).swapaxes(0, 1).reshape(rows, -1)
+    product = matrix.reshape(-1, *blocks.shape[:2]).swapaxes(0, 1) @ blocks
+    return product.swapaxes(0, 1).reshape(*matrix.shape[:-1], -1)

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Reals, System
+from xlsim.physics.arrays import System
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.channel import Geometry, path_responses
+from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.observation import Whitened
 from xlsim.physics.paths import coupling_product
 from xlsim.physics.wave_derivatives import PARABOLIC, SPHERICAL, UNIFORM_SPHERICAL, wave_with_derivatives

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, System
+from xlsim.physics.arrays import System
+from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.paths import LosModel, Path, Placement, los_matrix, steering_vectors
 
 Span = tuple[float, float]

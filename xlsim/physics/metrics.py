@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes
 from xlsim.physics.blocks import hermitian
+from xlsim.physics.ndarrays import Complexes
 
 
 def energy(values: Complexes) -> float:

@@ -1,14 +1,16 @@
-"""What a receiver sees, Y = WᴴHF + WᴴN, and its whitened form."""
+"""What a receiver sees, Y = WᴴHF + noise, and its whitened form."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xlsim.errors import InputError
-from xlsim.physics.arrays import Complexes, System
+from xlsim.physics.arrays import System
 from xlsim.physics.blocks import Beamformer, diagonal_blocks, hermitian, project
 from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes
+from xlsim.physics.noise import NoiseModel, draw_noise, noise_covariance
 
 
 @dataclass(frozen=True)
@@ -16,11 +18,12 @@ class Observation:
     """All that an estimator is given. The arrays are read-only.
 
     Attributes:
-        Y: Received pilots, shape (rx beams, tx beams).
-        W: Combiner, shape (rx antennas, rx beams), block diagonal with one block per RF chain.
+        Y: Received pilots, shape (rx beams, tx beams), after a subcarrier axis if there are several.
+        W: Combiner, shape (rx antennas, rx beams), block diagonal with one block per subarray.
         F: Precoder, shape (tx antennas, tx beams), likewise.
-        noise_var: Variance σ² of the noise at each antenna, before the combiner; None if unknown.
-        system: The carrier and the two arrays.
+        noise_var: Variance σ² of the noise where it enters; None if unknown.
+        system: The band and the two arrays.
+        noise: How the noise is correlated between receive beams.
     """
 
     Y: Complexes
@@ -28,32 +31,43 @@ class Observation:
     F: Complexes
     noise_var: float | None
     system: System
+    noise: NoiseModel = "shared"
 
     def __post_init__(self) -> None:
         for name, beams, end in (("W", self.W, self.system.rx), ("F", self.F, self.system.tx)):
             # Estimators read only the diagonal blocks, so anything outside them would be lost without a word.
             fits = beams.shape == (end.antennas, end.beams)
-            if not fits or energy(diagonal_blocks(beams, end.rf_chains)) < (1 - 1e-9) * energy(beams):
+            if not fits or energy(diagonal_blocks(beams, end.subarrays)) < (1 - 1e-9) * energy(beams):
                 raise InputError(f"{name} does not match the system's subarrays; use make_observation for your own")
         for array in (self.Y, self.W, self.F):
             array.flags.writeable = False
+
+    def subcarrier(self, index: int) -> "Observation":
+        """What was received on one of several subcarriers, as a narrowband link at its frequency."""
+        return replace(self, Y=self.Y[index], system=self.system.subcarrier(index))
 
 
 def beamformers(system: System, W: Complexes, F: Complexes) -> tuple[Beamformer, Beamformer]:
     """Wᴴ and Fᴴ."""
     return (
-        Beamformer(hermitian(diagonal_blocks(W, system.rx.rf_chains))),
-        Beamformer(hermitian(diagonal_blocks(F, system.tx.rf_chains))),
+        Beamformer(hermitian(diagonal_blocks(W, system.rx.subarrays))),
+        Beamformer(hermitian(diagonal_blocks(F, system.tx.subarrays))),
     )
 
 
 def observe(
-    system: System, H: Complexes, W: Complexes, F: Complexes, noise_var: float, rng: np.random.Generator
+    system: System,
+    H: Complexes,
+    W: Complexes,
+    F: Complexes,
+    noise_var: float,
+    rng: np.random.Generator,
+    noise: NoiseModel = "shared",
 ) -> Observation:
-    """Send the pilots through H, adding noise at the antennas."""
+    """Send the pilots through H and add noise, which is independent between transmit beams and subcarriers."""
     rx, tx = beamformers(system, W, F)
-    noise = rng.standard_normal((system.rx.antennas, 2 * system.tx.beams)).view(np.complex128)
-    return Observation(project(rx, H, tx) + math.sqrt(noise_var / 2) * rx.to_beams(noise), W, F, noise_var, system)
+    added = math.sqrt(noise_var / 2) * draw_noise(system.rx, rx, noise, system.observation_shape, rng)
+    return Observation(np.ascontiguousarray(project(rx, H, tx) + added), W, F, noise_var, system, noise)
 
 
 @dataclass(frozen=True)
@@ -61,10 +75,10 @@ class Whitened:
     """Ȳ = P_r·H·P_tᴴ + white noise of variance σ².
 
     Attributes:
-        Y: L⁻¹Y, shape (rx beams, tx beams), where LLᴴ = WᴴW.
-        rx: P_r = L⁻¹Wᴴ, whose rows are orthonormal.
+        Y: L⁻¹Y, of the shape of Y, where LLᴴ is the noise's covariance over σ².
+        rx: P_r = L⁻¹Wᴴ. Its rows are orthonormal under shared noise, and only then.
         tx: P_t = Fᴴ.
-        cholesky: The blocks of L, shape (rx RF chains, beams per subarray, beams per subarray).
+        cholesky: The equal diagonal blocks of L, shape (blocks, size, size).
     """
 
     Y: Complexes
@@ -78,8 +92,10 @@ class Whitened:
 
 
 def whiten(obs: Observation) -> Whitened:
-    """Whiten each receive subarray. Not cached: each estimator's runtime includes its own whitening."""
+    """Not cached: each estimator's runtime includes its own whitening."""
     combiner, precoder = beamformers(obs.system, obs.W, obs.F)
-    cholesky = np.linalg.cholesky(combiner.blocks @ hermitian(combiner.blocks))
-    whitener = np.linalg.inv(cholesky)
-    return Whitened(Beamformer(whitener).to_beams(obs.Y), Beamformer(whitener @ combiner.blocks), precoder, cholesky)
+    cholesky = np.linalg.cholesky(noise_covariance(obs.system.rx, combiner, obs.noise))
+    whitener = 1 / cholesky if cholesky.shape[1] == 1 else np.linalg.inv(cholesky)
+    beams = combiner.blocks.reshape(*cholesky.shape[:2], -1)
+    whitened = (whitener * beams if cholesky.shape[1] == 1 else whitener @ beams).reshape(combiner.blocks.shape)
+    return Whitened(Beamformer(whitener).to_beams(obs.Y), Beamformer(whitened), precoder, cholesky)

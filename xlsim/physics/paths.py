@@ -1,12 +1,13 @@
 """Array responses and the paper's four line-of-sight models."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Reals, System, Ula
+from xlsim.physics.arrays import AntennaArray, System
+from xlsim.physics.ndarrays import Complexes, Reals
 
 LosModel = Literal["nuswm", "uswm", "parabolic", "sopm"]
 
@@ -19,7 +20,7 @@ def phasors(phase: Reals) -> Complexes:
     return result
 
 
-def steering_vectors(array: Ula, direction: Reals, curvature: Reals) -> Complexes:
+def steering_vectors(array: AntennaArray, direction: Reals, curvature: Reals) -> Complexes:
     """Parabolic-wavefront responses, exp(-jk(δ·direction + δ²·curvature)).
 
     Args:
@@ -43,6 +44,10 @@ class Path:
         rx_curvature, tx_curvature: α_r and α_t in 1/m. A diverging wave has α_r ≥ 0 and α_t ≤ 0.
         coupling: η in 1/m; zero for a point scatterer.
         range_m: The length of the path, or NaN where it is not known.
+        delay_s: τ in exp(−j2π(f − f_c)τ); NaN where it is not known, as on one subcarrier.
+        rx_direction_y, tx_direction_y: On a planar array, the cosine along its second axis; otherwise NaN.
+        position_m: The source that the receiver sees, as (x, y, z) from its centre; None without a range.
+        rx_visible, tx_visible: The path's amplitude at each antenna, from 0 to 1; None if it reaches all fully.
     """
 
     gain: complex
@@ -52,6 +57,12 @@ class Path:
     tx_curvature: float
     coupling: float = 0.0
     range_m: float = math.nan
+    delay_s: float = math.nan
+    rx_direction_y: float = math.nan
+    tx_direction_y: float = math.nan
+    position_m: tuple[float, float, float] | None = None
+    rx_visible: tuple[float, ...] | None = field(default=None, repr=False)
+    tx_visible: tuple[float, ...] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,13 @@ class Purpose(IntEnum):
     RX_PILOTS = 1
     TX_PILOTS = 2
     NOISE = 3
+    PLACEMENT = 4  # what placing planar arrays adds to GEOMETRY
+    CLUSTERS = 5
+    SHADOWING = 6
+    CALIBRATION = 7
 
 
-def stream(seed: int, trial: int, purpose: Purpose) -> np.random.Generator:
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(trial, int(purpose)))))
+def stream(seed: int, trial: int, purpose: Purpose, training: bool = False) -> np.random.Generator:
+    """Streams for `training` have a longer key, so no scored trial of any seed shares one."""
+    key = (trial, int(purpose), *[1] * training)
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Reals
+from xlsim.physics.ndarrays import Complexes, Reals
 
 RX_DIRECTION, RX_CURVATURE, TX_DIRECTION, TX_CURVATURE, COUPLING, INVERSE_RANGE, TAPER = range(7)
 TERMS = 7

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from xlsim.errors import InputError, SettingError
+
+# Where validation looks for a file that a setting names; empty for the working folder.
+SEARCHED_FOLDERS: ContextVar[tuple[Path, ...]] = ContextVar("searched_folders", default=())
 
 
 @dataclass
@@ -44,9 +48,12 @@ class Origins:
 
     @contextmanager
     def located(self) -> Iterator[None]:
-        """Put its place in front of any SettingError."""
+        """Put its place in front of any SettingError, and look for files in `folders`."""
+        token = SEARCHED_FOLDERS.set(self.folders)
         try:
             yield
         except SettingError as error:
             place = self.place(error.key) or self.file
             raise InputError(f"{place}: {error}" if place else str(error)) from None
+        finally:
+            SEARCHED_FOLDERS.reset(token)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -40,6 +40,10 @@ class Point:
     system: System
     methods: dict[str, Method[Any]]
     stack: ChannelStack | None
+
+    @property
+    def setup(self) -> Setup:
+        return Setup(self.system, self.settings.channel.nlos_paths, self.settings.channel.law())
 
 
 @contextmanager
@@ -121,7 +125,7 @@ class Plan:
         system = settings.system.build()
         with self.sweep.blaming(index):
             stack = self._stack(settings) if settings.channel.model == "file" else None
-            setup = Setup(system, settings.channel.nlos_paths)
+            setup = Setup(system, settings.channel.nlos_paths, settings.channel.law())
             methods = {}
             for entry in list(self.entries):
                 try:
@@ -150,6 +154,7 @@ class Plan:
     def _bind(self, entry: Entry, settings: Scenario, setup: Setup, has_geometry: bool) -> Method[Any]:
         """Points that differ in nothing that a method sees share one `Method`, and so one preparation."""
         options = settings.estimators[entry.position].options
+        setup = setup if entry.kind.learns else replace(setup, law=None)
         key = entry.label, json.dumps(options, default=_plain), setup, has_geometry
         if key not in self._bound:
             with _under(f"estimators.{entry.position}", f"{entry.label} cannot run here: "):

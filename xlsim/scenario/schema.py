@@ -159,9 +159,10 @@ class Scenario(Settings):
                 )
         # With a sweep, these hold for each of its points, and need not for the settings that it replaces.
         if not self.sweep:
-            self.system.rx.check("system.rx")
-            self.system.tx.check("system.tx")
-            self.channel.check(self.system.build())
+            self.system.check()
+            system = self.system.build()
+            self.pilots.check(system)
+            self.channel.check(system)
             if self.rate_streams and self.snr_db > 300:
                 raise SettingError("rate_streams", "the rate is infinite without noise; use an snr_db of 300 or less")
             most = min(self.system.rx.antennas, self.system.tx.antennas)

@@ -42,6 +42,8 @@ class Sweep:
 
     def __init__(self, scenario: Scenario) -> None:
         self._settings: dict[str, Any] = scenario.as_dict() | {"sweep": {}}
+        # What follows from other keys, such as a shape's antennas, must follow anew at each point.
+        self._settings["system"] = scenario.system.model_dump(exclude_unset=True)
         self.keys = [self._swept_key(written, values) for written, values in scenario.sweep.items()]
         self.shape = tuple(len(each.values) for each in self.keys)
         points = math.prod(self.shape)

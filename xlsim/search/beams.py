@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes
 from xlsim.physics.blocks import Beamformer, hermitian
+from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Whitened
 from xlsim.search.precision import to_single
 from xlsim.search.quadratic import QuadraticForms

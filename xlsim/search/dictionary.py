@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
-from xlsim.physics.arrays import Complexes, Indices, Reals, Ula
+from xlsim.physics.arrays import AntennaArray
+from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors
 
 PAPER_CURVATURES = 7
@@ -13,12 +15,12 @@ PAPER_CURVATURES = 7
 CURVATURE_STEP = 2.0
 
 
-def edge_phase(array: Ula, curvature: float) -> float:
+def edge_phase(array: AntennaArray, curvature: float) -> float:
     """The phase in radians that a curvature adds at the ends of the array."""
     return array.wavenumber * curvature * (array.aperture / 2) ** 2
 
 
-def default_curvature_count(array: Ula, min_distance: float) -> int:
+def default_curvature_count(array: AntennaArray, min_distance: float) -> int:
     """The paper's 7, or more where the aperture is so large that 7 would leave gaps."""
     return max(PAPER_CURVATURES, math.ceil(edge_phase(array, 1 / (2 * min_distance)) / CURVATURE_STEP) + 1)
 
@@ -46,7 +48,9 @@ class Dictionary:
         dechirp: Turns correlation with one curvature's atoms into a DFT, shape (curvatures, antennas).
     """
 
-    def __init__(self, array: Ula, angles: int, curvatures: Reals, allowed: Reals | None = None) -> None:
+    def __init__(
+        self, array: AntennaArray, angles: int, curvatures: Reals, allowed: NDArray[np.bool_] | None = None
+    ) -> None:
         self.array = array
         self.angles = angles
         self.directions = cell_centres(angles)
@@ -88,17 +92,17 @@ class Dictionary:
         return fourier_sums(vectors[:, None, :] * self.dechirp, self.angles).reshape(len(vectors), -1)
 
 
-def uniform_dictionary(array: Ula, sign: int, angles: int, curvatures: int, min_distance: float) -> Dictionary:
+def uniform_dictionary(array: AntennaArray, sign: int, angles: int, curvatures: int, min_distance: float) -> Dictionary:
     """Curvatures evenly spaced on [0, 1/(2·min_distance)]; `sign` is +1 at the receiver and -1 at the transmitter."""
     return Dictionary(array, angles, sign * np.linspace(0, 1 / (2 * min_distance), curvatures))
 
 
-def ring_count(array: Ula, beta: float, min_distance: float) -> int:
+def ring_count(array: AntennaArray, beta: float, min_distance: float) -> int:
     """How many rings at broadside lie beyond `min_distance`."""
     return int(_outer_ring(array, beta) / min_distance)
 
 
-def ring_dictionary(array: Ula, sign: int, angles: int, beta: float, min_distance: float) -> Dictionary:
+def ring_dictionary(array: AntennaArray, sign: int, angles: int, beta: float, min_distance: float) -> Dictionary:
     """Cui and Dai's sampling: per direction θ, a far-field atom and rings at Z/k down to `min_distance`.
 
     Notes:
@@ -110,5 +114,5 @@ def ring_dictionary(array: Ula, sign: int, angles: int, beta: float, min_distanc
     return Dictionary(array, angles, sign * rings / (2 * outer), allowed.ravel())
 
 
-def _outer_ring(array: Ula, beta: float) -> float:
+def _outer_ring(array: AntennaArray, beta: float) -> float:
     return (array.antennas * array.spacing) ** 2 / (2 * array.wavelength * beta**2)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Indices, Reals
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.search.normal_equations import solve_damped
 from xlsim.search.sensing import Sensing
 from xlsim.search.somp import somp

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Reals
 from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes, Reals
 
 
 def to_single(values: Complexes) -> Complexes:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from xlsim.physics.arrays import Complexes, Reals
+from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import phasors
 from xlsim.search.dictionary import Dictionary, fourier_sums
 

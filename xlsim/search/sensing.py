@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Indices, Reals
 from xlsim.physics.blocks import hermitian
+from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.search.beams import Beams
 from xlsim.search.dictionary import Dictionary
 from xlsim.search.precision import reciprocal
@@ -16,7 +16,7 @@ class Scanner:
     def __init__(self, dictionary: Dictionary) -> None:
         self.dictionary = dictionary
         self.whole_forms = QuadraticForms(dictionary, 1)
-        self.subarray_forms = QuadraticForms(dictionary, dictionary.array.rf_chains)
+        self.subarray_forms = QuadraticForms(dictionary, dictionary.array.subarrays)
 
 
 class Sensing:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Reals, Ula
+from xlsim.physics.arrays import AntennaArray
 from xlsim.physics.blocks import Beamformer
+from xlsim.physics.ndarrays import Complexes, Reals
 
 
 def interpolation_order(edge_phase: float, tolerance: float) -> int:
@@ -40,7 +41,7 @@ class Basis:
         return beamformer.to_beams(columns.reshape(antennas, -1)).reshape(-1, count, len(self.nodes)).swapaxes(0, 1)
 
 
-def smooth_basis(array: Ula, order: int) -> Basis:
+def smooth_basis(array: AntennaArray, order: int) -> Basis:
     """A basis of `order` nodes; the antennas themselves if there are no more than that."""
     if order >= array.antennas:
         return Basis(array.positions, np.eye(array.antennas))

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Indices
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes, Indices
 from xlsim.search.precision import to_single
 from xlsim.search.sensing import Sensing
 

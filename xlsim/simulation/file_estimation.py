@@ -62,7 +62,7 @@ def write_estimates(estimated: Estimated, path: Path) -> None:
         "H": matrices if estimated.stacked else matrices[0],
         "carrier_hz": estimated.system.carrier_hz,
     }
-    for attribute in fields(paths.Path):
+    for attribute in fields(paths.Path)[:7]:
         dtype = complex if attribute.name == "gain" else float
         arrays[f"path_{attribute.name}"] = np.array([getattr(each, attribute.name) for _, each in found], dtype)
     if estimated.stacked:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xlsim.errors import InputError, RunError, suggest
-from xlsim.estimators.binding import arguments, as_estimate, failure_message
+from xlsim.estimators.binding import Prepared, failure_message
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.estimators.protocol import Estimate
 from xlsim.physics.metrics import nmse
@@ -81,8 +81,7 @@ def replay(results: Results, choice: Choice, run_plugin: bool) -> Replay:
                 raise InputError(f"{key} has changed since the run, so the trial cannot be replayed")
         trial, method = draw_at(plan.points[0], choice.trial), plan.points[0].methods[label]
     try:
-        returned = method.prepare()(*arguments(method, trial.observation, trial.channel))
-        estimate = as_estimate(returned, trial.observation.system)
+        estimate, _ = Prepared(method).estimate(trial.observation, trial.channel)
     except (Exception, SystemExit) as error:
         raise RunError(f"{label} failed on trial {choice.trial}: {failure_message(error)}") from error
     recorded = float(results.nmse[(*choice.index, choice.column, choice.trial)])

@@ -133,7 +133,7 @@ class Schedule:
             progress.point,
             # Workers get the estimators as tasks; in the settings they could be objects that are costly to send.
             point.settings.model_copy(update={"estimators": ()}),
-            point.methods[self._plan.entries[0].label].setup,
+            point.setup,
             progress.tasks,
             trials,
             self._ledger.unfinished(progress.point, trials),

@@ -1,11 +1,11 @@
 """One estimator on one observation, outside a run."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from xlsim.errors import InputError, SettingError
-from xlsim.estimators.binding import arguments, as_estimate, bind
+from xlsim.estimators.binding import Prepared, bind
 from xlsim.estimators.protocol import Estimate, Setup
 from xlsim.physics.arrays import System
 from xlsim.physics.channel import Channel
@@ -22,7 +22,7 @@ class StandaloneEstimator:
         self.label = default_label(method)
         self._kind = locate(method, folders).load()
         self._options, self._paths = options, paths
-        self._ready: dict[tuple[System, bool], Callable[[Observation, Channel | None], Any]] = {}
+        self._ready: dict[tuple[System, bool], Prepared] = {}
         if self._kind.role == "bound":
             raise InputError(f"{self.label} is a bound, and gives no estimate")
 
@@ -37,6 +37,5 @@ class StandaloneEstimator:
                 raise InputError(f"{self.label}: {error}") from None
             except InputError as error:
                 raise InputError(f"{self.label} cannot run here: {error}") from None
-            call = method.prepare()
-            self._ready = {key: lambda obs, truth: call(*arguments(method, obs, truth))}
-        return as_estimate(self._ready[key](obs, truth), obs.system)
+            self._ready = {key: Prepared(method)}
+        return self._ready[key].estimate(obs, truth)[0]

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from xlsim import limits
 from xlsim.errors import InputError
-from xlsim.physics.arrays import Complexes, Indices, make_system
+from xlsim.physics.arrays import make_system
 from xlsim.physics.blocks import diagonal_blocks
+from xlsim.physics.ndarrays import Complexes, Indices
 from xlsim.physics.observation import Observation
 
 # Whitening squares a combiner's condition number, so beams closer to dependence than this cannot be told apart.

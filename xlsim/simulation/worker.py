@@ -3,7 +3,6 @@
 import math
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -13,11 +12,11 @@ from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from xlsim.errors import RunError
-from xlsim.estimators.binding import BadEstimateError, arguments, as_estimate, failure_message
-from xlsim.estimators.protocol import Method, Setup
-from xlsim.physics.arrays import Complexes
+from xlsim.estimators.binding import BadEstimateError, Prepared, failure_message
+from xlsim.estimators.protocol import Setup
 from xlsim.physics.channel import Geometry
 from xlsim.physics.metrics import achievable_rate, nmse
+from xlsim.physics.ndarrays import Complexes
 from xlsim.plugins.locating import MethodSource
 from xlsim.results.layout import LOS_VARIABLES, NLOS_VARIABLES
 from xlsim.scenario.schema import Scenario
@@ -85,7 +84,7 @@ class _Prepared:
 
     key: str
     seconds: float
-    ready: tuple[Method[Any], Callable[..., Any]] | None
+    ready: Prepared | None
     failure: str = ""
 
 
@@ -124,7 +123,7 @@ def _prepare(position: int, task: Task, setup: Setup) -> _Prepared:
         try:
             method = kind(kind.options_model.model_validate(task.options), setup)
             with _one_blas_thread():
-                ready = method, method.prepare()
+                ready = Prepared(method)
         except (Exception, SystemExit) as error:
             failure = f"while preparing: {failure_message(error)}"
         _state.prepared[position] = _Prepared(task.key, time.perf_counter() - start, ready, failure)
@@ -170,15 +169,11 @@ def _score(prepared: _Prepared, trial: Trial, settings: Scenario) -> tuple[float
     """NMSE, runtime and rate; or why the estimator failed."""
     if prepared.ready is None:
         return prepared.failure
-    method, call = prepared.ready
     try:
-        inputs = arguments(method, trial.observation, trial.channel)
-        start = time.perf_counter()
-        returned = call(*inputs)
-        runtime = time.perf_counter() - start
-        if method.role == "bound":
-            return returned, runtime, math.nan
-        matrix, truth = as_estimate(returned, trial.observation.system).H, trial.channel.H
+        if prepared.ready.method.role == "bound":
+            return *prepared.ready.bound(trial.observation, trial.channel), math.nan
+        estimate, runtime = prepared.ready.estimate(trial.observation, trial.channel)
+        matrix, truth = estimate.H, trial.channel.H
         error = nmse(matrix, truth)
         if not error < 1e200:
             raise BadEstimateError("returned values too large to score")

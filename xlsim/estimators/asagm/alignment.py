@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Indices, Reals, System
+from xlsim.physics.arrays import System
 from xlsim.physics.blocks import hermitian
+from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import Path
 from xlsim.search.beams import Beams, Sounding
 from xlsim.search.dictionary import Dictionary, fourier_sums
@@ -23,8 +24,8 @@ class GainGrid:
 
     def __init__(self, dictionary: Dictionary) -> None:
         self.dictionary = dictionary
-        self.forms = QuadraticForms(dictionary, dictionary.array.rf_chains)
-        by_subarray = dictionary.dechirp.reshape(len(dictionary.curvatures), dictionary.array.rf_chains, -1)
+        self.forms = QuadraticForms(dictionary, dictionary.array.subarrays)
+        by_subarray = dictionary.dechirp.reshape(len(dictionary.curvatures), dictionary.array.subarrays, -1)
         self.dechirp = np.ascontiguousarray(by_subarray[:, :, None, :])
 
 
@@ -103,7 +104,8 @@ def _unit(vectors: Complexes) -> Complexes:
 
 def _dominant_components(blocks: Complexes) -> Complexes:
     """Each block times its dominant right singular vector. Squaring its Gram matrix is far cheaper than an SVD."""
-    power = gram = (blocks @ hermitian(blocks)).reshape(-1, blocks.shape[2], blocks.shape[2])
+    gram: Complexes = (blocks @ hermitian(blocks)).reshape(-1, blocks.shape[2], blocks.shape[2])
+    power = gram
     for _ in range(3):
         power = _unit(power.reshape(len(gram), -1)).reshape(gram.shape)
         for _ in range(3):
@@ -120,7 +122,7 @@ def align(sounding: Sounding, rx_grid: GainGrid, tx_grid: GainGrid, iterations: 
     """
     rx, tx = _End(rx_grid, sounding.rx), _End(tx_grid, sounding.tx)
     rx_array, tx_array = rx_grid.dictionary.array, tx_grid.dictionary.array
-    blocks = to_single(sounding.whitened.Y).reshape(rx_array.rf_chains, -1, tx_array.rf_chains, tx_array.subarray_beams)
+    blocks = to_single(sounding.whitened.Y).reshape(rx_array.subarrays, -1, tx_array.subarrays, tx_array.subarray_beams)
     blocks = blocks.swapaxes(1, 2)
     flipped = hermitian(blocks).swapaxes(0, 1)
 
@@ -157,5 +159,7 @@ def regress(system: System, rx_xi: Reals, rx_curvature: float, tx_xi: Reals, tx_
     coupling = 0.0
     # Against a single antenna Λ is all ones, and the ξ searched there mean nothing.
     if min(system.rx.antennas, system.tx.antennas) > 1:
-        coupling = float(tx_xi @ rx_centres - rx_xi @ tx_centres) / (rx_centres @ rx_centres + tx_centres @ tx_centres)
+        coupling = float(tx_xi @ rx_centres - rx_xi @ tx_centres) / float(
+            rx_centres @ rx_centres + tx_centres @ tx_centres
+        )
     return Path(1.0, float(rx_xi.mean()), rx_curvature, float(tx_xi.mean()), tx_curvature, float(coupling))

@@ -12,10 +12,11 @@ from xlsim.estimators.nlos_stages import GridSize, JointOmpStage, NearFieldOptio
 from xlsim.estimators.protocol import Estimate, Style
 from xlsim.estimators.two_stage import LosStage, TwoStage
 from xlsim.fields import AnyCase, Count
-from xlsim.physics.arrays import Complexes, System, Ula
+from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.blocks import Beamformer
 from xlsim.physics.channel import Channel
 from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.paths import parabolic_matrix
 from xlsim.search.beams import Sounding
 from xlsim.search.dictionary import default_curvature_count, uniform_dictionary
@@ -31,7 +32,7 @@ class AsagmStage(NearFieldOptions):
     start: Annotated[Literal["svd", "broadside"], AnyCase] = "svd"
     """The first transmit beams: each block's dominant right singular vector, or broadside."""
 
-    def _shape(self, array: Ula) -> tuple[int, int]:
+    def _shape(self, array: AntennaArray) -> tuple[int, int]:
         if array.antennas == 1:
             return 1, 1
         return self.alpha_grid or default_curvature_count(
@@ -46,7 +47,7 @@ class AsagmStage(NearFieldOptions):
         return rx, tx
 
     def check_los(self, system: System) -> None:
-        if system.rx.rf_chains == system.tx.rf_chains == 1 and min(system.rx.antennas, system.tx.antennas) > 1:
+        if system.rx.subarrays == system.tx.subarrays == 1 and min(system.rx.antennas, system.tx.antennas) > 1:
             raise InputError(
                 "ASAGM needs subarrays (2 or more RF chains at one end at least), because it finds η by comparing "
                 "them; gridless and omp need none"
@@ -81,12 +82,12 @@ class AsagmStage(NearFieldOptions):
     def los_operations(self, system: System) -> float:
         rx, tx = self._shape(system.rx), self._shape(system.tx)
         return self.iterations * (
-            system.tx.rf_chains * system.rx.beams * rx[0] * rx[1]
-            + system.rx.rf_chains * system.tx.beams * tx[0] * tx[1]
+            system.tx.subarrays * system.rx.beams * rx[0] * rx[1]
+            + system.rx.subarrays * system.tx.beams * tx[0] * tx[1]
         )
 
     def los_bytes(self, system: System) -> float:
-        blocks, chains = system.rx.rf_chains * system.tx.rf_chains, system.rx.rf_chains + system.tx.rf_chains
+        blocks, chains = system.rx.subarrays * system.tx.subarrays, system.rx.subarrays + system.tx.subarrays
         shapes = [(array, *self._shape(array)) for array in (system.rx, system.tx)]
         return sum(scan_bytes(array, a, xi) + 24.0 * xi * (blocks + a * chains) for array, a, xi in shapes)
 

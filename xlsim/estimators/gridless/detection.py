@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Indices, Reals, Ula
+from xlsim.physics.arrays import AntennaArray
 from xlsim.physics.blocks import Beamformer, hermitian
 from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import steering_vectors
 from xlsim.search.beams import Beams
 from xlsim.search.dictionary import Dictionary, edge_phase
@@ -19,7 +20,7 @@ CURVATURE_STEP = 2.5
 SHORTLIST = 512
 
 
-def coarse_shape(array: Ula, min_distance: float) -> tuple[int, int]:
+def coarse_shape(array: AntennaArray, min_distance: float) -> tuple[int, int]:
     """How many curvatures and directions the coarse grid has at one end."""
     if array.antennas == 1:
         return 1, 1
@@ -40,7 +41,7 @@ def false_alarm_threshold(cells: float, probability: float) -> float:
 class CoarseGrid:
     """One end's coarse grid, and the offsets of the finer one."""
 
-    def __init__(self, array: Ula, sign: int, min_distance: float) -> None:
+    def __init__(self, array: AntennaArray, sign: int, min_distance: float) -> None:
         curvatures, angles = coarse_shape(array, min_distance)
         step = sign * min(CURVATURE_STEP / (edge_phase(array, 1.0) or 1.0), 1 / min_distance) * (array.antennas > 1)
         # Most sources are far, so the first curvature stays close to zero.

@@ -1,11 +1,13 @@
 """Waves with continuous parameters, and their factored form as seen through the pilots."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Reals, System
+from xlsim.physics.arrays import System
 from xlsim.physics.blocks import Beamformer, hermitian
+from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.wave_derivatives import INVERSE_RANGE, WaveModel, monomials, wave_on_monomials
 from xlsim.search.smooth import interpolation_order, smooth_basis
 
@@ -55,7 +57,7 @@ class WaveSpace:
         # paths near the noise and terms that an array cannot see, and has no effect on strong paths.
         spreads = np.array([np.inf, 0.25, np.inf, 0.25, 0.5, np.inf, np.inf]) / min_distance
         self.prior = 1 / (2 * spreads**2)
-        self._phase_terms = [
+        self._phase_terms: list[Any] = [
             -1j * system.wavenumber * np.stack([array.positions, array.positions**2], axis=1)
             for array in (system.rx, system.tx)
         ]

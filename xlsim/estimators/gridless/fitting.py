@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from xlsim.estimators.gridless.factored_waves import SeenWave, Viewpoint, Wave
-from xlsim.physics.arrays import Complexes
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes
 from xlsim.search.normal_equations import solve_damped
 
 # No step may move a phase at the arrays' ends by more than this many radians.

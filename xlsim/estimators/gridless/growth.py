@@ -12,9 +12,11 @@ from scipy import fft
 from xlsim.estimators.gridless.factored_waves import Viewpoint, Wave, WaveSpace
 from xlsim.estimators.gridless.fitting import Fit, refine
 from xlsim.estimators.gridless.selection import choose_models
-from xlsim.physics.arrays import Complexes, Indices, System, Ula
+from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.blocks import Beamformer, block_diagonal, hermitian
+from xlsim.physics.layouts import Layout
 from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes, Indices
 from xlsim.physics.wave_derivatives import COUPLED, COUPLING, POINT
 
 # An outer product captures most of a wave whose coupling stays below this many radians at the corners.
@@ -36,9 +38,10 @@ def central_patches(space: WaveSpace, min_distance: float) -> list[WaveSpace]:
     return patches
 
 
-def _halved(array: Ula) -> Ula:
+def _halved(array: AntennaArray) -> AntennaArray:
     # Trimming both ends alike keeps the centre, and with it the meaning of every term.
-    return replace(array, antennas=array.antennas - 2 * (array.antennas // 4)) if array.antennas >= 32 else array
+    trim = array.antennas // 4
+    return replace(array, layout=Layout(array.coordinates[trim:-trim])) if array.antennas >= 32 else array
 
 
 def grown_waves(patches: list[WaveSpace], view: Viewpoint, residual: Complexes) -> list[Wave]:
@@ -64,7 +67,7 @@ def grown_waves(patches: list[WaveSpace], view: Viewpoint, residual: Complexes) 
     return waves
 
 
-def _central(beamformer: Complexes, patch: Ula) -> tuple[Indices, Complexes]:
+def _central(beamformer: Complexes, patch: AntennaArray) -> tuple[Indices, Complexes]:
     """The beams that see the patch, and their weights on it."""
     first = (beamformer.shape[1] - patch.antennas) // 2
     weights = beamformer[:, first : first + patch.antennas]

@@ -10,8 +10,9 @@ from xlsim.estimators.gridless.fitting import Fit, refine
 from xlsim.estimators.gridless.growth import central_patches, grown_waves
 from xlsim.estimators.gridless.selection import choose_models, penalty, removal_costs, wrapped
 from xlsim.estimators.gridless.twins import TWIN_CREDIT, suspected_twin, twin_count
-from xlsim.physics.arrays import Complexes, Reals, System
+from xlsim.physics.arrays import System
 from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.observation import Whitened
 from xlsim.physics.wave_derivatives import COUPLED
 

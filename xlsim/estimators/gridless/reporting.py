@@ -7,7 +7,7 @@ import numpy as np
 from xlsim.estimators.gridless.factored_waves import Wave
 from xlsim.estimators.gridless.fitting import Fit
 from xlsim.estimators.gridless.selection import wrapped
-from xlsim.physics.arrays import Complexes, Reals
+from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import Path
 from xlsim.physics.wave_derivatives import POINT
 from xlsim.search.normal_equations import solve_damped

@@ -4,7 +4,7 @@ import numpy as np
 
 from xlsim.estimators.gridless.factored_waves import Wave
 from xlsim.estimators.gridless.fitting import Fit
-from xlsim.physics.arrays import Reals
+from xlsim.physics.ndarrays import Reals
 from xlsim.physics.wave_derivatives import (
     COUPLED,
     GENERAL,

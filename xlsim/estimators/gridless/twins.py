@@ -10,7 +10,7 @@ import numpy as np
 
 from xlsim.estimators.gridless.factored_waves import SeenWave, Wave
 from xlsim.estimators.gridless.fitting import Fit
-from xlsim.physics.arrays import Reals
+from xlsim.physics.ndarrays import Reals
 from xlsim.physics.wave_derivatives import RX_DIRECTION, TX_DIRECTION
 
 # A single path's amplitude looks this uneven, in noise variances, about once in 2000 times.

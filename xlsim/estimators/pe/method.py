@@ -13,9 +13,10 @@ from xlsim.estimators.pe.placement_grid import PlacementGrid, best_placement, co
 from xlsim.estimators.protocol import Estimate, Style, true_geometry
 from xlsim.estimators.two_stage import LosStage, TwoStage
 from xlsim.fields import Count, Degrees, Metres
-from xlsim.physics.arrays import Complexes, Reals, System, touching_distance
+from xlsim.physics.arrays import System, touching_distance
 from xlsim.physics.channel import Channel
 from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import los_matrix
 from xlsim.search.beams import Sounding
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Reals, System, touching_distance
+from xlsim.physics.arrays import System, touching_distance
 from xlsim.physics.blocks import Beamformer, hermitian
+from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import Placement, phasors, steering_vectors
 from xlsim.search.beams import Sounding
 from xlsim.search.precision import to_single

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from xlsim.estimators.pe.placement_grid import core_orders
-from xlsim.physics.arrays import Reals, System
+from xlsim.physics.arrays import System
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Reals
 from xlsim.physics.observation import Whitened
 from xlsim.physics.paths import Placement, steering_vectors
 from xlsim.physics.wave_derivatives import SPHERICAL, wave_with_derivatives

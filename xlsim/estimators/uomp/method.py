@@ -30,6 +30,7 @@ class UnifiedOmp(Method[UompOptions]):
     name = "uomp"
     style = Style("3S-MMV-UOMP", "#CC79A7", "v")
     options_model = UompOptions
+    needs_lines = True
 
     def prepare(self) -> Callable[[Observation], Estimate]:
         options, system = self.options, self.setup.system

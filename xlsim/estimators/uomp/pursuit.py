@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from xlsim.physics.arrays import Complexes, Reals, System
+from xlsim.physics.arrays import System
 from xlsim.physics.blocks import back_project, hermitian
+from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import Path, parabolic_matrix, phasors
 from xlsim.search.beams import Sounding
 from xlsim.search.omp import solve_gains

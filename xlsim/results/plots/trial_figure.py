@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from scipy import fft
 
 from xlsim.estimators.protocol import Estimate
-from xlsim.physics.arrays import Complexes, Reals
 from xlsim.physics.channel import Channel
+from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import Path
 from xlsim.results.plots.style import PAGE_INCHES, publication_style
 

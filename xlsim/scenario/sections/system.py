@@ -1,48 +1,110 @@
 """The system section: the band and the two arrays."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any, Self
 
-from pydantic import (
-    AfterValidator,
-    Field,
-)
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from xlsim import limits
 from xlsim.errors import SettingError
-from xlsim.fields import Count, Hertz, Settings
-from xlsim.physics.arrays import System, make_system
+from xlsim.fields import AnyCase, Count, Hertz, Number, Settings
+from xlsim.physics.arrays import SPEED_OF_LIGHT, AntennaArray, Connection, System
+from xlsim.physics.layouts import lattice, scattered
+from xlsim.scenario.sections.positions import Positions
 
 Size = Annotated[Count, Field(ge=1, le=limits.ANTENNAS)]
+Wavelengths = Annotated[Number, Field(ge=1e-3, le=1e6)]
+
+
+def _rows_and_columns(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("needs [rows, columns], such as [16, 16]")
+    return value
+
+
+Grid = Annotated[tuple[Size, Size], BeforeValidator(_rows_and_columns)]
 
 
 class ArraySettings(Settings):
     antennas: Size = 128
-    """Elements of the half-wavelength uniform linear array."""
+    """Elements in all. With shape or positions, it follows from them."""
     rf_chains: Size = 4
-    """RF chains, each with its own subarray."""
+    """RF chains. If unstated, fewer for a small array."""
     beams: Size = 64
-    """Training beams, over all subarrays."""
+    """Training beams, over all RF chains. If unstated, no more than the antennas."""
+    connection: Annotated[Connection, AnyCase] = "partial"
+    """Whether each RF chain has its own subarray, or all the antennas."""
+    shape: Grid | None = None
+    """Rows and columns of a planar array, or of one tile. Default: a line."""
+    spacing_wavelengths: Wavelengths = 0.5
+    """Between neighbouring elements, at the carrier."""
+    tiles: Grid = (1, 1)
+    """Rows and columns of equal tiles."""
+    tile_gap_wavelengths: Wavelengths | None = None
+    """Between the facing elements of neighbouring tiles. Default: the spacing."""
+    positions: Positions | None = None
+    """Any geometry: a file or a list with each antenna's [x, y] or [x, y, z] in metres."""
+
+    @model_validator(mode="after")
+    def _fill_unstated(self) -> Self:
+        """What follows from other keys is filled in, but stays out of `model_fields_set`."""
+        stated, values = self.model_fields_set, self.__dict__
+        if "antennas" not in stated:
+            values["antennas"] = self._placed_antennas() or self.antennas
+        if self.antennas < type(self).model_fields["beams"].default:
+            if "beams" not in stated:
+                values["beams"] = self.antennas
+            if "rf_chains" not in stated:
+                values["rf_chains"] = max(chains for chains in self._possible_chains() if chains <= self.rf_chains)
+        return self
+
+    def _placed_antennas(self) -> int | None:
+        return len(self.positions) if self.positions else math.prod(self.shape + self.tiles) if self.shape else None
+
+    def _possible_chains(self) -> list[int]:
+        common = math.gcd(self.antennas, self.beams) if self.connection == "partial" else self.beams
+        return [chains for chains in range(1, min(common, self.antennas) + 1) if common % chains == 0]
 
     def check(self, key: str) -> None:
-        common = math.gcd(self.antennas, self.beams)
-        divisors = [chains for chains in range(1, common + 1) if common % chains == 0]
-        near = [chains for chains in divisors if chains < self.rf_chains][-1:]
-        near += [chains for chains in divisors if chains > self.rf_chains][:1]
-        if self.beams > self.antennas:
-            raise SettingError(
-                f"{key}.beams",
-                f"{self.beams} beams are more than {self.antennas} antennas; try {self.antennas} or fewer",
-            )
-        for name, count in (("antennas", self.antennas), ("beams", self.beams)):
-            if count % self.rf_chains:
-                advice = " or ".join(map(str, near))
-                raise SettingError(f"{key}.rf_chains", f"{self.rf_chains} does not divide {count} {name}; try {advice}")
+        self._check_layout(key)
+        if self.rf_chains not in (possible := self._possible_chains()):
+            near = [chains for chains in possible if chains < self.rf_chains][-1:]
+            near += [chains for chains in possible if chains > self.rf_chains][:1]
+            if self.rf_chains > self.antennas:
+                problem = f"{self.rf_chains} is more than the number of antennas, {self.antennas}"
+            elif self.connection == "partial" and self.antennas % self.rf_chains:
+                problem = f"{self.rf_chains} does not divide {self.antennas} antennas"
+            else:
+                problem = f"{self.rf_chains} does not divide {self.beams} beams"
+            raise SettingError(f"{key}.rf_chains", f"{problem}; try {' or '.join(map(str, near))}")
+
+    def _check_layout(self, key: str) -> None:
+        for name in ("shape", "spacing_wavelengths", "tiles", "tile_gap_wavelengths"):
+            if self.positions and getattr(self, name) != type(self).model_fields[name].default:
+                raise SettingError(f"{key}.{name}", "cannot be used with positions, which place every antenna")
+        if self.antennas > limits.ANTENNAS:
+            raise SettingError(f"{key}.shape", f"makes {self.antennas:,} antennas; the limit is {limits.ANTENNAS:,}")
+        if (placed := self._placed_antennas()) not in (None, self.antennas):
+            source = "positions" if self.positions else "shape and tiles"
+            raise SettingError(f"{key}.antennas", f"is {self.antennas}, but {source} give {placed}; leave it out")
+        if self.antennas % math.prod(self.tiles):
+            raise SettingError(f"{key}.tiles", f"{math.prod(self.tiles)} tiles cannot share {self.antennas} antennas")
+
+    def build(self, wavelength: float) -> AntennaArray:
+        if self.positions:
+            layout = scattered(np.array(self.positions))
+        else:
+            shape = self.shape or (1, self.antennas // math.prod(self.tiles))
+            gap = self.tile_gap_wavelengths or self.spacing_wavelengths
+            layout = lattice(shape, self.spacing_wavelengths * wavelength, self.tiles, gap * wavelength)
+        return AntennaArray(layout, self.rf_chains, self.beams, wavelength, self.connection)
 
 
 class TransmitArraySettings(ArraySettings):
     rf_chains: Size = 2
-    """RF chains, each with its own subarray."""
+    """RF chains. If unstated, fewer for a small array."""
 
 
 def _plausible_carrier(hertz: float) -> float:
@@ -54,9 +116,25 @@ def _plausible_carrier(hertz: float) -> float:
 class SystemSettings(Settings):
     carrier_hz: Annotated[Hertz, AfterValidator(_plausible_carrier)] = 60e9
     """The carrier frequency."""
+    bandwidth_hz: Annotated[Hertz, Field(ge=0, le=1e15)] = 0.0
+    """The band B that the subcarriers share."""
+    subcarriers: Annotated[Count, Field(ge=1, le=limits.SUBCARRIERS)] = 1
+    """M, at f_c + (B/M)(m − (M − 1)/2) for m from 0."""
     rx: ArraySettings = ArraySettings()
     tx: TransmitArraySettings = TransmitArraySettings()
 
+    def check(self) -> None:
+        self.rx.check("system.rx")
+        self.tx.check("system.tx")
+        if self.subcarriers > 1 and self.bandwidth_hz < 1000:
+            raise SettingError(
+                "system.bandwidth_hz",
+                f"{self.subcarriers} subcarriers need a band of 1 kHz or more, not {self.bandwidth_hz:g} Hz; "
+                "write it as 400e6 or 400 MHz",
+            )
+        if self.bandwidth_hz >= 2 * self.carrier_hz:
+            raise SettingError("system.bandwidth_hz", "must be less than twice the carrier, or the band reaches 0 Hz")
+
     def build(self) -> System:
-        rx, tx = ((end.antennas, end.rf_chains, end.beams) for end in (self.rx, self.tx))
-        return make_system(self.carrier_hz, rx, tx)
+        rx, tx = (end.build(SPEED_OF_LIGHT / self.carrier_hz) for end in (self.rx, self.tx))
+        return System(self.carrier_hz, rx, tx, self.bandwidth_hz, self.subcarriers)
