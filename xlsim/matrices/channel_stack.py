@@ -1,26 +1,36 @@
 """A stack of channel matrices in a user's file."""
 
 import hashlib
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xlsim.errors import InputError, RunError, SettingError
+from xlsim.matrices.axes import COMPLEX, TRIAL, Axes, NamedArray, fit_stated, fit_usual, listed
 from xlsim.matrices.reading import ArrayFile
+
+# Matrices are checked for NaN and zeros before the run up to this size, and as they are read beyond it.
+SURVEYED_BYTES = 2e8
+# Reading a matrix takes as long as this many more bytes would, however small it is.
+READ_OVERHEAD_BYTES = 5e4
+_SIONNA_ORDER: Axes = (TRIAL, None, "rx", None, "tx", None, "subcarrier")
 
 
 class ChannelFile:
     """The variable that holds the matrices. Each is read when a trial needs it."""
 
-    def __init__(self, path: Path, variable: str) -> None:
+    def __init__(self, path: Path, variable: str, imaginary: str | None = None) -> None:
         self.path, self.variable = path, variable
         self._file = ArrayFile(path)
         self._stamp = self._current_stamp()
         try:
-            self.array = self._file.array(variable)
+            self.array = self._file.array(variable, imaginary)
         except InputError:
             self.close()
             raise
@@ -44,59 +54,119 @@ class ChannelFile:
         return status.st_size, status.st_mtime_ns
 
 
+@dataclass(frozen=True)
+class Reading:
+    """The scenario's keys of these names."""
+
+    axes: tuple[str, ...] | None = None
+    normalise: bool = True
+    conjugate: bool = False
+    skip_zeros: bool = False
+
+
+def _usual_orders(wideband: bool) -> list[Axes]:
+    """Sizes cannot reveal a transposed square matrix, so rx always comes just before tx."""
+    others = [("subcarrier",)] * wideband
+    groups = [*permutations([("rx", "tx"), *others]), *permutations([(TRIAL,), ("rx", "tx"), *others])]
+    return [*(tuple(name for group in order for name in group) for order in groups), _SIONNA_ORDER]
+
+
 class ChannelStack:
-    """A channel file's matrices as (rx antennas, tx antennas). Trials cycle through them.
+    """A channel file's matrices, as (rx antennas, tx antennas) after a subcarrier axis if there are several.
+
+    Trials cycle through them. Call `survey` first.
 
     Args:
-        axes: The names of the variable's axes, from trial, rx and tx; None to tell them from the sizes.
+        sizes: The system's numbers of subcarriers and antennas, under subcarrier, rx and tx.
+
+    Attributes:
+        powers_db: The mean entry power of each matrix that was surveyed, as it is in the file.
+        is_real: Whether none of those has an imaginary part.
     """
 
-    def __init__(self, file: ChannelFile, size: tuple[int, int], axes: Sequence[str] | None, normalise: bool) -> None:
-        self.file, self._size, self._normalise = file, size, normalise
-        shape = file.array.shape
-        self._axes = tuple(axes) if axes else self._infer_axes(shape)
-        if not self._fits(self._axes, shape):
-            raise SettingError(
-                "channel.axes",
-                f"{file.variable} has shape {shape}, which as [{', '.join(self._axes)}] does not fit "
-                f"{size[0]} rx and {size[1]} tx antennas",
-            )
-        self.count = shape[self._axes.index("trial")] if "trial" in self._axes else 1
+    def __init__(self, file: ChannelFile, sizes: Mapping[str, int], reading: Reading) -> None:
+        self.file, self.reading, self._sizes = file, reading, sizes
+        self._wideband = sizes["subcarrier"] > 1
+        order = ("subcarrier",) * self._wideband + ("rx", "tx")
+        self.array = NamedArray(file.array, self._find_axes(), order, reading.conjugate)
+        self._used: range | list[int] = range(self.array.count)
+        self.powers_db: list[float] = []
+        self.is_real = True
 
-    def _fits(self, axes: Sequence[str], shape: tuple[int, ...]) -> bool:
-        sizes = dict(zip(axes, shape, strict=False))
-        return len(axes) == len(shape) and (sizes.get("rx", 1), sizes.get("tx", 1)) == self._size and 0 not in shape
+    @property
+    def count(self) -> int:
+        """How many matrices the trials cycle through."""
+        return len(self._used)
 
-    def _infer_axes(self, shape: tuple[int, ...]) -> tuple[str, ...]:
-        usual = [("rx", "tx"), ("trial", "rx", "tx"), ("rx", "tx", "trial")]
-        if not any(self._fits(axes, shape) for axes in usual):
-            usual = [axes for end in ("rx", "tx") for axes in ((end,), ("trial", end), (end, "trial"))]
-        fitting = [axes for axes in usual if self._fits(axes, shape)]
-        described = f"{self.file.variable} in {self.file.path.name} has shape {shape}"
-        if not fitting:
-            raise SettingError(
-                "channel.path",
-                f"{described}, but the system needs {self._size[0]} × {self._size[1]} (rx × tx) matrices; set "
-                "system.rx.antennas and system.tx.antennas to match, or name the axes, as in axes: [trial, tx, rx]",
-            )
-        if len(fitting) > 1:
-            choices = " or ".join(f"axes: [{', '.join(axes)}]" for axes in fitting)
-            raise SettingError("channel.path", f"{described}, so its axes are ambiguous; under channel, add {choices}")
-        return fitting[0]
+    @property
+    def skipped(self) -> int:
+        """How many were left out for being all zeros."""
+        return self.array.count - self.count
+
+    def index_in_file(self, trial: int) -> int:
+        """Which of the file's matrices a trial uses, from 0, counting the skipped ones too."""
+        return self._used[trial % self.count]
+
+    def survey(self, trials: int) -> None:
+        """Find the matrices to skip, and check the first ones that these trials use."""
+        if self.reading.skip_zeros:
+            self._used = [index for index in range(self.array.count) if self.array.read(index).any()]
+            if not self._used:
+                raise InputError(f"{self.file.path}: every matrix in {self.file.variable} is all zeros")
+        affordable = int(SURVEYED_BYTES / (16 * math.prod(self.array.shape) + READ_OVERHEAD_BYTES))
+        for trial in range(min(self.count, trials, max(affordable, 1))):
+            matrix, peak = self._read(trial)
+            self.powers_db.append(20 * math.log10(peak) + 10 * math.log10(_mean_power(matrix / peak)))
+            self.is_real = self.is_real and not matrix.imag.any()
 
     def matrix(self, trial: int) -> NDArray[np.complex128]:
         """The matrix that a trial uses, scaled to unit mean entry power if so asked."""
+        matrix, peak = self._read(trial)
+        if self.reading.normalise:
+            matrix /= peak  # first, so that the squares neither overflow nor vanish
+            matrix /= np.sqrt(_mean_power(matrix))
+        return matrix
+
+    def _read(self, trial: int) -> tuple[NDArray[np.complex128], float]:
+        """The matrix and its largest modulus."""
         self.file.check_unchanged()
-        index = trial % self.count
-        matrix = self.file.array.read(self._axes.index("trial") if "trial" in self._axes else None, index)
-        if [axis for axis in self._axes if axis != "trial"] == ["tx", "rx"]:
-            matrix = matrix.T
-        matrix = np.ascontiguousarray(matrix).reshape(self._size)
+        index = self.index_in_file(trial)
+        matrix = self.array.read(index)
         peak = float(np.abs(matrix).max())
         if not 0 < peak < np.inf:
-            fault = "is all zeros" if peak == 0 else "holds NaN or infinity"
-            raise InputError(f"{self.file.path}: matrix {index + 1} of {self.count} in {self.file.variable} {fault}")
-        if self._normalise:
-            matrix /= peak
-            matrix /= np.sqrt(np.vdot(matrix, matrix).real / matrix.size)
-        return matrix
+            zeros = "is all zeros; to leave such matrices out, set channel.skip_zeros: true"
+            raise InputError(
+                f"{self.file.path}: matrix {index + 1} of {self.array.count} in {self.file.variable} "
+                f"{zeros if peak == 0 else 'holds NaN or infinity'}"
+            )
+        return matrix, peak
+
+    def _find_axes(self) -> Axes:
+        stored, stated = self.file.array, self.reading.axes
+        described = f"{self.file.variable} in {self.file.path.name} has shape {stored.shape}"
+        needed = f"{self._sizes['rx']} × {self._sizes['tx']} (rx × tx) matrices"
+        needed += f" on {self._sizes['subcarrier']} subcarriers" if self._wideband else ""
+        keys = "system.rx.antennas, system.tx.antennas and system.subcarriers"
+        if stated:
+            if COMPLEX in stated and stored.is_complex:
+                raise SettingError("channel.axes", f"{self.file.variable} is complex already; leave out {COMPLEX}")
+            if fitting := fit_stated(stored.shape, stated, self._sizes):
+                return fitting[0]
+            raise SettingError(
+                "channel.axes", f"{described}, which as {listed(stated)} does not fit {needed}; check {keys}"
+            )
+        fitting = fit_usual(stored, _usual_orders(self._wideband), self._sizes)
+        if not fitting:
+            raise SettingError(
+                "channel.path",
+                f"{described}, but the system needs {needed}; set {keys} to match, "
+                f"or name the axes, as in axes: [trial, tx, rx{', subcarrier' * self._wideband}]",
+            )
+        if len(fitting) > 1:
+            choices = " or ".join(f"axes: {listed(axes)}" for axes in fitting)
+            raise SettingError("channel.path", f"{described}, so its axes are ambiguous; under channel, add {choices}")
+        return fitting[0]
+
+
+def _mean_power(matrix: NDArray[np.complex128]) -> float:
+    return float(np.vdot(matrix, matrix).real / matrix.size)

@@ -6,7 +6,7 @@ import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from xlsim import limits
 from xlsim.errors import InputError, describe
 from xlsim.files import reason
+from xlsim.matrices.hdf5_opening import open_hdf5
 
 # Members of an .npz archive above this size are unpacked to a temporary file and mapped, not held in memory.
 IN_MEMORY_BYTES = 64e6
@@ -49,12 +50,21 @@ class StoredArray:
     path: Path
     source: Any
     reversed_axes: bool = False
+    imaginary: "StoredArray | None" = None
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.source.shape[:: -1 if self.reversed_axes else 1])
 
-    def read(self, axis: int | None = None, index: int = 0) -> NDArray[np.complex128]:
+    @property
+    def is_complex(self) -> bool:
+        return bool(self.source.dtype.kind == "c" or self.source.dtype.names or self.imaginary)
+
+    def block_length(self, axis: int) -> int:
+        """How many slices along `axis` to read at once, so that going through them all reads the file about once."""
+        return 1
+
+    def read(self, axis: int | None = None, index: int | slice = 0) -> NDArray[np.complex128]:
         """The whole array, or its slice at `index` along `axis`."""
         if 16 * math.prod(size for at, size in enumerate(self.shape) if at != axis) > limits.WORKER_BYTES:
             raise InputError(f"{self.path}: an array of shape {self.shape} is too large to read")
@@ -66,6 +76,8 @@ class StoredArray:
         if names := values.dtype.names:
             real, imaginary = sorted(names, key=lambda name: name.lower().startswith("i"))
             values = values[real] + 1j * values[imaginary]
+        if self.imaginary:
+            values = values + 1j * self.imaginary.read(axis, index)
         return np.array(values, dtype=np.complex128, order="C")
 
 
@@ -100,7 +112,12 @@ class ArrayFile:
         matches = [name] if name in self._loaders else [key for key in self._loaders if key.lower() == name.lower()]
         return matches[0] if len(matches) == 1 else None
 
-    def array(self, name: str) -> StoredArray:
+    def array(self, name: str, imaginary: str | None = None) -> StoredArray:
+        """The variable `name`, with its imaginary parts from the variable `imaginary` if that is given."""
+        stored = self._stored(name)
+        return stored if imaginary is None else replace(stored, imaginary=self._stored(imaginary))
+
+    def _stored(self, name: str) -> StoredArray:
         """The variable `name`; the only array of an .npy file, whatever the name."""
         key = "" if self.is_single else self.find(name)
         if key is None:
@@ -137,7 +154,7 @@ class ArrayFile:
             return each(names, lambda name: self._npz_member(archive, f"{name}.npy"))
         if h5py.is_hdf5(self.path):
             self._reversed_axes = head.startswith(b"MATLAB")
-            file = self._resources.enter_context(h5py.File(self.path, "r", locking=False))
+            file = self._resources.enter_context(open_hdf5(self.path))
             names = []
             file.visit(lambda name: None if name.startswith("#") else names.append(name))
             return each(names, lambda name: file[name])

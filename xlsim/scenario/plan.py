@@ -12,14 +12,11 @@ from xlsim.errors import InputError, SettingError
 from xlsim.estimators.binding import bind
 from xlsim.estimators.protocol import Method, Setup
 from xlsim.files import find_file
-from xlsim.matrices.channel_stack import ChannelFile, ChannelStack
+from xlsim.matrices.channel_stack import ChannelFile, ChannelStack, Reading
 from xlsim.physics.arrays import System
 from xlsim.plugins.locating import MethodSource, locate
 from xlsim.scenario.schema import Scenario
 from xlsim.scenario.sweep import Coordinate, Sweep, SweptKey, coordinate
-
-# Channel files are checked for NaN and empty matrices before the run up to this size, and as they are read beyond it.
-PRECHECK_BYTES = 2e8
 
 
 @dataclass(frozen=True)
@@ -85,7 +82,7 @@ class Plan:
     def __init__(self, scenario: Scenario, with_estimators: bool = True) -> None:
         self.scenario = scenario
         self.skipped: list[str] = []
-        self._files: dict[tuple[Path, str], ChannelFile] = {}
+        self._files: dict[tuple[Path, str, str | None], ChannelFile] = {}
         self._bound: dict[tuple[str, str, Setup, bool], Method[Any]] = {}
         self._stacks: dict[tuple[Any, ...], ChannelStack] = {}
         try:
@@ -110,7 +107,7 @@ class Plan:
 
     @property
     def input_files(self) -> tuple[Path, ...]:
-        files = [self.scenario._origins.file, *(path for path, _ in self._files)]
+        files = [self.scenario._origins.file, *(file.path for file in self._files.values())]
         files += [Path(entry.source.code.root, entry.source.code.main) for entry in self.entries if entry.source.code]
         return tuple(file for file in files if file)
 
@@ -124,7 +121,7 @@ class Plan:
         settings = self.sweep.point(index)
         system = settings.system.build()
         with self.sweep.blaming(index):
-            stack = self._stack(settings) if settings.channel.model == "file" else None
+            stack = self._stack(settings, system) if settings.channel.model == "file" else None
             setup = Setup(system, settings.channel.nlos_paths, settings.channel.law())
             methods = {}
             for entry in list(self.entries):
@@ -161,20 +158,20 @@ class Plan:
                 self._bound[key] = bind(entry.kind, options, setup, has_geometry)
         return self._bound[key]
 
-    def _stack(self, settings: Scenario) -> ChannelStack:
-        channel, size = settings.channel, (settings.system.rx.antennas, settings.system.tx.antennas)
-        key = channel.path, channel.variable, size, channel.axes, channel.normalise
+    def _stack(self, settings: Scenario, system: System) -> ChannelStack:
+        channel = settings.channel
+        sizes = {"subcarrier": system.subcarriers, "rx": system.rx.antennas, "tx": system.tx.antennas}
+        reading = Reading(channel.axes, channel.normalise, channel.conjugate, channel.skip_zeros)
+        key = channel.path, channel.variable, channel.imaginary, system.channel_shape, reading
         if key not in self._stacks:
             with _under("channel.path"):
-                source = find_file(channel.path or "", self.scenario._origins.folders), channel.variable
+                path = find_file(channel.path or "", self.scenario._origins.folders)
+                source = path, channel.variable, channel.imaginary
                 if source not in self._files:
                     self._files[source] = ChannelFile(*source)
-            stack = self._stacks[key] = ChannelStack(self._files[source], size, channel.axes, channel.normalise)
+            stack = self._stacks[key] = ChannelStack(self._files[source], sizes, reading)
             with _under("channel.path"):
-                for trial in range(
-                    min(stack.count, settings.trials, int(PRECHECK_BYTES / (16 * size[0] * size[1] + 5e4)))
-                ):
-                    stack.matrix(trial)
+                stack.survey(settings.trials)
         return self._stacks[key]
 
     def _coordinates(self, axis: int, swept: SweptKey) -> list[Coordinate]:

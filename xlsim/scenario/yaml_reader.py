@@ -14,7 +14,7 @@ from xlsim.files import reason
 from xlsim.scenario.ranges import has_decimal_comma, number_or_text, split_numbers
 
 # Values of these keys are text even when they look like numbers.
-TEXT_KEYS = ("name", "label", "path", "variable", "method")
+TEXT_KEYS = ("name", "label", "path", "variable", "imaginary", "method")
 _UNDECODABLE = "\ufffd"
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _BYTE_ORDER_MARKS = (

@@ -1,23 +1,18 @@
 """The channel section's keys for matrices from a file."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import (
-    BeforeValidator,
-)
+from pydantic import BeforeValidator
 
 from xlsim.fields import Settings
+from xlsim.matrices.axes import axis_names
+
+Axis = Literal["trial", "rx", "tx", "subcarrier", "complex"]
 
 
 def _axis_names(value: Any) -> Any:
-    if isinstance(value, list | tuple) and all(isinstance(name, str) for name in value):
-        value = " ".join(value)
-    if not isinstance(value, str):
-        return value
-    names = ["trial" if name == "trials" else name for name in value.lower().replace(",", " ").split()]
-    if len(set(names)) < len(names) or not names:
-        raise ValueError("must name each axis once, as in [rx, tx, trial]")
-    return names
+    is_text = isinstance(value, str | list | tuple) and all(isinstance(name, str) for name in value)
+    return axis_names(value, get_args(Axis)) if is_text else value
 
 
 class ChannelFileSettings(Settings):
@@ -27,7 +22,13 @@ class ChannelFileSettings(Settings):
     """For model file: an .npy, .npz, .mat or HDF5 file, relative to the scenario."""
     variable: str = "H"
     """For model file: the variable that holds the matrices."""
-    axes: Annotated[tuple[Literal["trial", "rx", "tx"], ...] | None, BeforeValidator(_axis_names)] = None
+    imaginary: str | None = None
+    """For model file: the variable with the imaginary parts, if `variable` holds only the real ones."""
+    axes: Annotated[tuple[Axis, ...] | None, BeforeValidator(_axis_names)] = None
     """For model file: the variable's axes in order. Default: told from their sizes."""
     normalise: bool = True
-    """For model file: scale each matrix to unit mean entry power."""
+    """For model file: scale each matrix to unit mean entry power, over all subcarriers together."""
+    conjugate: bool = False
+    """For model file: conjugate the matrices, for files in which a path of length r has the phase exp(+j2πr/λ)."""
+    skip_zeros: bool = False
+    """For model file: leave out matrices that are all zeros, such as blocked users', and say how many."""
