@@ -16,6 +16,7 @@ from xlsim.search.beams import Sounding
 from xlsim.search.dictionary import (
     Dictionary,
     default_curvature_count,
+    default_direction_count,
     ring_count,
     ring_dictionary,
     uniform_dictionary,
@@ -58,7 +59,7 @@ class PolarOptions(NearFieldOptions):
             curvatures = ring_count(array, self.beta, self.min_distance_m) + 1
         else:
             curvatures = self.curvature_grid or default_curvature_count(array, self.min_distance_m)
-        return curvatures, self.angle_grid or 2 * array.antennas
+        return curvatures, self.angle_grid or default_direction_count(array, 2)
 
     def polar_sizes(self, system: System) -> tuple[int, int]:
         """Q_Dr and Q_Dt."""
@@ -114,10 +115,11 @@ class SmrOmpStage(PolarOptions):
     """Atoms that SOMP picks at the transmitter. Default: paths."""
 
     def _sparsities(self, setup: Setup) -> tuple[int, int]:
-        # SOMP has nothing left to explain once its atoms span an end's beams.
+        # SOMP has nothing left to explain once its atoms span all that an end's beams see.
         rx, tx = (self.atoms_to_pick(setup) if given is None else given for given in (self.rx_paths, self.tx_paths))
         rx_atoms, tx_atoms = self.polar_sizes(setup.system)
-        return min(rx, setup.system.rx.beams, rx_atoms), min(tx, setup.system.tx.beams, tx_atoms)
+        rx_rank, tx_rank = (min(array.beams, array.antennas) for array in (setup.system.rx, setup.system.tx))
+        return min(rx, rx_rank, rx_atoms), min(tx, tx_rank, tx_atoms)
 
     def nlos_stage(self, setup: Setup) -> Stage:
         sparsities = self._sparsities(setup)

@@ -11,10 +11,10 @@ from xlsim.estimators.protocol import Estimate, Method, Style
 from xlsim.fields import Count, Number, Settings
 from xlsim.physics.arrays import AntennaArray, linear_array
 from xlsim.physics.blocks import Beamformer, hermitian
-from xlsim.physics.ndarrays import Complexes, Indices
+from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.observation import Observation, whiten
 from xlsim.physics.paths import steering_vectors
-from xlsim.search.dictionary import cell_centres
+from xlsim.search.dictionary import are_real, default_direction_count, grid_directions
 from xlsim.search.omp import fit_outer_products
 from xlsim.search.precision import to_single
 
@@ -38,22 +38,28 @@ class SubarrayOmp(Method[SubarrayOptions]):
     options_model = SubarrayOptions
     needs_lines = True
 
+    def _directions(self, array: AntennaArray) -> Reals:
+        if array.subarray_antennas == 1:
+            return np.zeros(1)
+        directions = grid_directions(array, default_direction_count(_subarray(array), self.options.oversampling))
+        return directions[are_real(directions)]
+
     def _dictionary_size(self, array: AntennaArray) -> int:
-        return self.options.oversampling * array.subarray_antennas if array.subarray_antennas > 1 else 1
+        return len(self._directions(array))
 
     def _dictionary(self, array: AntennaArray) -> Complexes:
-        directions = cell_centres(self._dictionary_size(array))
-        return steering_vectors(
-            linear_array(array.subarray_antennas, 1, 1, array.wavelength), directions, 0 * directions
-        )
+        directions = self._directions(array)
+        return steering_vectors(_subarray(array), directions, 0 * directions)
 
     def _kept(self) -> int:
         share = self.options.reduction_share if self.options.reduction else 1
         return max(1, round(share * self._dictionary_size(self.setup.system.tx)))
 
     def _sparsity(self) -> int:
-        system = self.setup.system
-        return min(self.options.atoms, system.rx.subarray_beams * system.tx.subarray_beams)
+        rx, tx = (
+            min(end.subarray_beams, end.subarray_antennas) for end in (self.setup.system.rx, self.setup.system.tx)
+        )
+        return min(self.options.atoms, rx * tx)
 
     def prepare(self) -> Callable[[Observation], Estimate]:
         rx, tx = self.setup.system.rx, self.setup.system.tx
@@ -89,6 +95,10 @@ class SubarrayOmp(Method[SubarrayOptions]):
         rx, tx = self.setup.system.rx, self.setup.system.tx
         size = max(self._dictionary_size(rx), self._dictionary_size(tx))
         return 24.0 * size * (size * tx.subarrays + rx.antennas + tx.antennas)
+
+
+def _subarray(array: AntennaArray) -> AntennaArray:
+    return linear_array(array.subarray_antennas, 1, array.subarray_beams, array.wavelength, array.spacing)
 
 
 def _unit_columns(beamformer: Beamformer, atoms: Complexes) -> tuple[Complexes, Complexes]:

@@ -30,6 +30,26 @@ def cell_centres(count: int) -> Reals:
     return (2 * np.arange(count) + 1) / count - 1
 
 
+def direction_period(array: AntennaArray) -> float:
+    """λ/d: direction cosines this far apart look the same to a uniform line. It is 2 at half-wavelength spacing."""
+    return array.wavelength / array.spacing
+
+
+def default_direction_count(array: AntennaArray, per_antenna: int) -> int:
+    """`per_antenna` directions for each antenna, or more for an array so short that too few would be real."""
+    return max(per_antenna * array.antennas, round(per_antenna * direction_period(array)))
+
+
+def grid_directions(array: AntennaArray, count: int) -> Reals:
+    """The centres of `count` equal cells over one `direction_period` around broadside."""
+    return cell_centres(count) * (direction_period(array) / 2)
+
+
+def are_real(directions: Reals) -> NDArray[np.bool_]:
+    """Which of a grid's direction cosines a wave can have; the nearest to broadside if none."""
+    return np.asarray(np.abs(directions) <= max(1, np.abs(directions).min()))
+
+
 def fourier_sums(terms: Complexes, points: int) -> Complexes:
     """Σ_m terms[..., m]·exp(2πj·mq/points) for q < points, however many terms there are."""
     if terms.shape[-1] > points:
@@ -39,9 +59,11 @@ def fourier_sums(terms: Complexes, points: int) -> Complexes:
 
 
 class Dictionary:
-    """Steering vectors on a grid of direction cosines (cell centres on [-1, 1]) and curvatures.
+    """Steering vectors on a grid of direction cosines and curvatures, for a uniform line of any spacing.
 
-    Atom number c·angles + q has curvature c and direction q.
+    Atom number c·angles + q has curvature c and direction q. The directions span one `direction_period`. Below
+    half-wavelength spacing that reaches past ±1, and those atoms are not allowed. Above it, each atom stands for
+    its grating lobes too, and carries the direction nearest to broadside.
 
     Attributes:
         allowed: Which atoms belong to the dictionary, shape (atoms,); None for all of them.
@@ -53,15 +75,16 @@ class Dictionary:
     ) -> None:
         self.array = array
         self.angles = angles
-        self.directions = cell_centres(angles)
+        self.directions = grid_directions(array, angles)
         self.curvatures = curvatures
-        self.allowed = allowed
-        ramp = np.pi * self.directions[0] * np.arange(array.antennas)
+        real = np.tile(are_real(self.directions), len(curvatures))
+        self.allowed = allowed if real.all() else real if allowed is None else real & allowed
+        ramp = array.wavenumber * array.spacing * self.directions[0] * np.arange(array.antennas)
         chirps = array.wavenumber * curvatures[:, None] * array.positions**2
         self.dechirp = phasors(chirps + ramp).astype(np.complex64)
         # An atom is the product of three table rows: its chirp, a coarse direction and a fine one.
         self._stride = math.isqrt(angles)
-        coarse, fine = self.directions[:: self._stride], 2 / angles * np.arange(self._stride)
+        coarse, fine = self.directions[:: self._stride], direction_period(array) / angles * np.arange(self._stride)
         rows = [-chirps, *(-array.wavenumber * np.outer(part, array.positions) for part in (coarse, fine))]
         self._tables = [phasors(phase) for phase in rows]
         self._single_tables = [table.astype(np.complex64) for table in self._tables]
@@ -110,7 +133,7 @@ def ring_dictionary(array: AntennaArray, sign: int, angles: int, beta: float, mi
     """
     outer = _outer_ring(array, beta)
     rings = np.arange(ring_count(array, beta, min_distance) + 1)
-    allowed = outer * (1 - cell_centres(angles) ** 2) >= min_distance * rings[:, None]
+    allowed = outer * np.maximum(1 - grid_directions(array, angles) ** 2, 0) >= min_distance * rings[:, None]
     return Dictionary(array, angles, sign * rings / (2 * outer), allowed.ravel())
 
 

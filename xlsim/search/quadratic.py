@@ -15,7 +15,7 @@ class QuadraticForms:
     """Quadratic forms of a Hermitian, block-diagonal P with `blocks` equal blocks.
 
     Notes:
-        aᴴPa = s₀ + 2·Re Σ_ℓ s_ℓ·exp(jπℓφ), where s_ℓ = Σ_n P[n+ℓ, n]·exp(jkαℓd(2δ_n + ℓd)).
+        aᴴPa = s₀ + 2·Re Σ_ℓ s_ℓ·exp(jkdℓφ), where s_ℓ = Σ_n P[n+ℓ, n]·exp(jkαℓd(2δ_n + ℓd)).
         The chirp is linear in δ_n, so it splits into a factor within a run and a factor per run.
     """
 
@@ -30,7 +30,8 @@ class QuadraticForms:
         slope = array.wavenumber * array.spacing * lags * dictionary.curvatures
         starts = array.positions.reshape(blocks, -1)[:, :: self._run].reshape(-1, 1)
         per_run = slope * (2 * starts + lags * array.spacing)
-        self._ramp = phasors(np.pi * dictionary.directions[0] * lags.ravel()).astype(np.complex64)
+        first_step = array.wavenumber * array.spacing * dictionary.directions[0]
+        self._ramp = phasors(first_step * lags.ravel()).astype(np.complex64)
         self._within_run = phasors(slope * 2 * array.spacing * np.arange(self._run)[:, None]).astype(np.complex64)
         self._per_run = phasors(per_run).astype(np.complex64)
 

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlsim.physics.arrays import System
+from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import Path
 from xlsim.search.beams import Beams, Sounding
-from xlsim.search.dictionary import Dictionary, fourier_sums
+from xlsim.search.dictionary import Dictionary, direction_period, fourier_sums
 from xlsim.search.precision import reciprocal, to_single
 from xlsim.search.quadratic import QuadraticForms
 
 # Grids with more points than this per half-step are taken a subarray at a time, skipping hopeless curvatures.
 BATCH_POINTS = 1 << 18
 BOUND_SLACK = 1e-4
+# With a period of ξ above this, which is half-wavelength spacing or less, the grid holds every real direction.
+NO_GRATING_LOBES = 2 - 1e-5
 
 
 class GainGrid:
@@ -50,7 +52,10 @@ class _End:
     def __init__(self, grid: GainGrid, beams: Beams) -> None:
         self._grid, self._beams = grid, beams
         norms = grid.forms.evaluate(beams.gram_lag_sums(grid.forms))
-        self._weights = np.sqrt(reciprocal(norms)).swapaxes(0, 1)[:, :, None, :]
+        weights = np.sqrt(reciprocal(norms))
+        if grid.dictionary.allowed is not None:
+            weights *= grid.dictionary.allowed.reshape(norms.shape[1:])
+        self._weights = weights.swapaxes(0, 1)[:, :, None, :]
 
     def beams(self, atoms: Indices) -> Complexes:
         """The unit-norm ā of each subarray for each atom, shape (subarrays, beams per subarray, len(atoms))."""
@@ -150,12 +155,22 @@ def align(sounding: Sounding, rx_grid: GainGrid, tx_grid: GainGrid, iterations: 
     return Alignment(rx_atoms, tx_atoms, tuple(objective))
 
 
+def _unwrapped(array: AntennaArray, xi: Reals) -> Reals:
+    """Neighbouring subarrays' ξ on one grating lobe, the one nearest to broadside."""
+    period = direction_period(array)
+    if period > NO_GRATING_LOBES:
+        return xi
+    xi = np.unwrap(xi, period=period)
+    return np.asarray(xi - period * round(xi.mean() / period))
+
+
 def regress(system: System, rx_xi: Reals, rx_curvature: float, tx_xi: Reals, tx_curvature: float) -> Path:
     """The unit-gain path whose ξ_r,j = φ_r − η·ν_t,j and ξ_t,i = φ_t + η·ν_r,i fit the estimates best.
 
     The centroids ν sum to zero, so the three unknowns decouple.
     """
     rx_centres, tx_centres = system.rx.subarray_centres, system.tx.subarray_centres
+    rx_xi, tx_xi = _unwrapped(system.rx, rx_xi), _unwrapped(system.tx, tx_xi)
     coupling = 0.0
     # Against a single antenna Λ is all ones, and the ξ searched there mean nothing.
     if min(system.rx.antennas, system.tx.antennas) > 1:

@@ -19,7 +19,7 @@ from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.paths import parabolic_matrix
 from xlsim.search.beams import Sounding
-from xlsim.search.dictionary import default_curvature_count, uniform_dictionary
+from xlsim.search.dictionary import default_curvature_count, default_direction_count, uniform_dictionary
 
 
 class AsagmStage(NearFieldOptions):
@@ -35,9 +35,8 @@ class AsagmStage(NearFieldOptions):
     def _shape(self, array: AntennaArray) -> tuple[int, int]:
         if array.antennas == 1:
             return 1, 1
-        return self.alpha_grid or default_curvature_count(
-            array, self.min_distance_m
-        ), self.xi_grid or 5 * array.antennas
+        curvatures = self.alpha_grid or default_curvature_count(array, self.min_distance_m)
+        return curvatures, self.xi_grid or default_direction_count(array, 5)
 
     def gain_grids(self, system: System) -> tuple[GainGrid, GainGrid]:
         rx, tx = (
@@ -49,10 +48,15 @@ class AsagmStage(NearFieldOptions):
     def check_los(self, system: System) -> None:
         if system.rx.subarrays == system.tx.subarrays == 1 and min(system.rx.antennas, system.tx.antennas) > 1:
             raise InputError(
-                "ASAGM needs subarrays (2 or more RF chains at one end at least), because it finds η by comparing "
-                "them; gridless and omp need none"
+                "ASAGM needs subarrays (2 or more partially-connected RF chains at one end at least), because it "
+                "finds η by comparing them; gridless and omp need none"
             )
         for end, array in (("rx", system.rx), ("tx", system.tx)):
+            if array.antennas > 1 and array.subarray_antennas == 1:
+                raise InputError(
+                    f"ASAGM needs 2 or more antennas per {end} subarray, because one antenna shows no direction; "
+                    "use fewer RF chains"
+                )
             if array.antennas > 1 and array.subarray_beams == 1:
                 raise InputError(
                     f"ASAGM needs 2 or more beams per {end} subarray, because one beam shows no direction; "
