@@ -8,7 +8,7 @@ import scipy.sparse
 
 import xlsim
 from tests.links import SMALL, complex_normal, draw_link
-from xlsim.matrices import reading
+from xlsim.matrices import numpy_format, reading
 
 STACK = 1e-7 * complex_normal(np.random.default_rng(0), 3, 8, 8)
 SYSTEM = {"rx": {"antennas": 8, "rf_chains": 2, "beams": 8}, "tx": {"antennas": 8, "rf_chains": 2, "beams": 8}}
@@ -54,7 +54,7 @@ def test_every_format_and_order_gives_the_same_untransposed_channels(folder, nam
 
 
 def test_a_large_archive_member_is_mapped(folder, monkeypatch):
-    monkeypatch.setattr(reading, "IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(numpy_format, "IN_MEMORY_BYTES", 0)
     np.savez_compressed("a.npz", H=np.asfortranarray(STACK))
     with reading.ArrayFile(folder / "a.npz") as file:
         assert isinstance(file.array("H").source, np.memmap)

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from xlsim.matrices.reading import StoredArray
+from xlsim.matrices.stored import CellStack, StoredArray, join_parts
 
 TRIAL = "trial"
 # The axis of 2 that holds real and imaginary parts.
@@ -47,13 +47,14 @@ def fit_usual(stored: StoredArray, orders: Sequence[Axes], sizes: Sizes) -> list
     """The ways in which any of the usual `orders` fits; several if the sizes leave it open.
 
     An order that fits axis for axis wins over one that needs axes of length 1 added or dropped. Only when neither
-    fits may a real array have its real and imaginary parts on an axis of 2.
+    fits may a real array have its real and imaginary parts on an axis of 2. Cells are trials if they can be.
     """
     split = [(*order[:at], COMPLEX, *order[at:]) for order in orders for at in range(len(order) + 1)]
     for candidates in (orders, [] if stored.is_complex else split):
         for exactly in (True, False):
             if fitting := _fits(stored.shape, candidates, sizes, exactly):
-                return fitting
+                by_cell = [axes for axes in fitting if isinstance(stored, CellStack) and axes[-1] == TRIAL]
+                return by_cell or fitting
     return []
 
 
@@ -109,7 +110,7 @@ class NamedArray:
         """A new array of `shape`. Without a trial axis, every trial gets the same values."""
         block, offset = divmod(trial if self.count > 1 else 0, self._block_length)
         parts = self._block(block)[offset]
-        values = np.array(parts[0] + 1j * parts[1] if COMPLEX in self.axes else parts[0], np.complex128, order="C")
+        values = join_parts(*parts) if COMPLEX in self.axes else parts[0].copy()
         return values.conj() if self._conjugate else values
 
     def _read_block(self, block: int) -> NDArray[np.complex128]:

@@ -1,57 +1,22 @@
 """A stack of channel matrices in a user's file."""
 
-import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import permutations
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xlsim.errors import InputError, RunError, SettingError
+from xlsim.errors import InputError, SettingError
 from xlsim.matrices.axes import COMPLEX, TRIAL, Axes, NamedArray, fit_stated, fit_usual, listed
-from xlsim.matrices.reading import ArrayFile
+from xlsim.matrices.channel_file import ChannelFile
 
 # Matrices are checked for NaN and zeros before the run up to this size, and as they are read beyond it.
 SURVEYED_BYTES = 2e8
 # Reading a matrix takes as long as this many more bytes would, however small it is.
 READ_OVERHEAD_BYTES = 5e4
 _SIONNA_ORDER: Axes = (TRIAL, None, "rx", None, "tx", None, "subcarrier")
-
-
-class ChannelFile:
-    """The variable that holds the matrices. Each is read when a trial needs it."""
-
-    def __init__(self, path: Path, variable: str, imaginary: str | None = None) -> None:
-        self.path, self.variable = path, variable
-        self._file = ArrayFile(path)
-        self._stamp = self._current_stamp()
-        try:
-            self.array = self._file.array(variable, imaginary)
-        except InputError:
-            self.close()
-            raise
-
-    def close(self) -> None:
-        self._file.close()
-
-    @cached_property
-    def fingerprint(self) -> str:
-        with self.path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-
-    def check_unchanged(self) -> None:
-        if self._current_stamp() != self._stamp:
-            raise RunError(f"{self.path} changed during the run")
-
-    def _current_stamp(self) -> tuple[int, int] | None:
-        if not self.path.exists():
-            return None
-        status = self.path.stat()
-        return status.st_size, status.st_mtime_ns
 
 
 @dataclass(frozen=True)

@@ -1,101 +1,65 @@
-"""Named numeric arrays in .npy, .npz, .mat (v5 to v7.3) and HDF5 files, read as needed and never unpickled."""
+"""Named numeric arrays in .npy, .npz, .mat (v4 to v7.3) and HDF5 files, read as needed and never unpickled."""
 
-import math
-import shutil
-import tempfile
-import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, suppress
+from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import h5py
-import numpy as np
-from numpy.typing import NDArray
 
-from xlsim import limits
-from xlsim.errors import InputError, describe
+from xlsim.errors import InputError
 from xlsim.files import reason
-from xlsim.matrices.hdf5_opening import open_hdf5
+from xlsim.matrices import mat_format
+from xlsim.matrices.hdf5_format import Hdf5Contents
+from xlsim.matrices.numpy_format import npy_content, npz_members
+from xlsim.matrices.stored import Cells, CellStack, Content, Other, SplitArray, StoredArray, Struct, readable
 
-# Members of an .npz archive above this size are unpacked to a temporary file and mapped, not held in memory.
-IN_MEMORY_BYTES = 64e6
-_COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
+__all__ = ["ArrayFile", "StoredArray"]
 
+# What people call the two halves of a complex variable {}.
+_PART_NAMES = [
+    (pattern.format("{}", real), pattern.format("{}", imaginary))
+    for pattern in ("{}_{}", "{}.{}", "{}{}", "{1}_{0}")
+    for real, imaginary in (("real", "imag"), ("re", "im"), ("r", "i"))
+]
+_NAMES_SHOWN = 12
+_DEPTH_SHOWN = 3
+# Only cells that contain themselves nest deeper.
+_CELL_DEPTH = 8
 
-@contextmanager
-def _readable(path: Path) -> Iterator[None]:
-    """Damaged files make the format libraries raise errors of every kind."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        if "allow_pickle" in str(error) or "Python objects" in str(error):
-            raise InputError(
-                f"{path}: holds pickled objects, which are never loaded; save plain numeric arrays"
-            ) from error
-        raise InputError(f"{path}: cannot be read; it may be truncated or damaged ({describe(error)})") from error
-
-
-@dataclass(frozen=True)
-class StoredArray:
-    """An array in a file, with its axes in the order that its author sees.
-
-    Attributes:
-        reversed_axes: Whether the file stores them the other way round, as MATLAB's v7.3 does.
-    """
-
-    path: Path
-    source: Any
-    reversed_axes: bool = False
-    imaginary: "StoredArray | None" = None
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(self.source.shape[:: -1 if self.reversed_axes else 1])
-
-    @property
-    def is_complex(self) -> bool:
-        return bool(self.source.dtype.kind == "c" or self.source.dtype.names or self.imaginary)
-
-    def block_length(self, axis: int) -> int:
-        """How many slices along `axis` to read at once, so that going through them all reads the file about once."""
-        return 1
-
-    def read(self, axis: int | None = None, index: int | slice = 0) -> NDArray[np.complex128]:
-        """The whole array, or its slice at `index` along `axis`."""
-        if 16 * math.prod(size for at, size in enumerate(self.shape) if at != axis) > limits.WORKER_BYTES:
-            raise InputError(f"{self.path}: an array of shape {self.shape} is too large to read")
-        selection = tuple(index if at == axis else slice(None) for at in range(len(self.shape)))
-        with _readable(self.path):
-            values = (
-                np.asarray(self.source[selection[::-1]]).T if self.reversed_axes else np.asarray(self.source[selection])
-            )
-        if names := values.dtype.names:
-            real, imaginary = sorted(names, key=lambda name: name.lower().startswith("i"))
-            values = values[real] + 1j * values[imaginary]
-        if self.imaginary:
-            values = values + 1j * self.imaginary.read(axis, index)
-        return np.array(values, dtype=np.complex128, order="C")
+Loader = Callable[[], Content]
 
 
 class ArrayFile:
-    """An open file of arrays. Its kind is told by its contents, not its name."""
+    """An open file of arrays. Its kind is told by its contents, not its name.
+
+    A name may lead into structs and groups, as `data.H` or `data/H`. Cells of arrays, and a field of a struct array,
+    are read as a stack along a last axis.
+
+    Attributes:
+        is_single: Whether it is an .npy file, whose one array has no name.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._resources = ExitStack()
-        self._reversed_axes = False
         try:
             with path.open("rb") as stream:
-                head = stream.read(128)
+                head = stream.read(mat_format.HEADER_BYTES)
         except OSError as error:
             raise InputError(f"{path}: {reason(error)}") from error
         self.is_single = head.startswith(b"\x93NUMPY")
-        with _readable(path):
-            self._loaders = self._index(head)
+        # An archive has no structs to show, and looking would unpack every member.
+        self._depth_shown = 0 if head.startswith(b"PK") else _DEPTH_SHOWN
+        try:
+            with readable(path):
+                self._variables = {} if self.is_single else self._index(head)
+        except InputError:
+            self.close()
+            raise
 
     def __enter__(self) -> Self:
         return self
@@ -107,83 +71,119 @@ class ArrayFile:
         self._resources.close()
 
     def find(self, name: str) -> str | None:
-        """The variable called `name`, in another letter case if need be."""
-        name = name.lstrip("/")
-        matches = [name] if name in self._loaders else [key for key in self._loaders if key.lower() == name.lower()]
-        return matches[0] if len(matches) == 1 else None
+        """`name`, if the file has that variable in any letter case, or has its real and imaginary parts."""
+        return name if self._loader(name) or self._part_names(name) else None
 
     def array(self, name: str, imaginary: str | None = None) -> StoredArray:
-        """The variable `name`, with its imaginary parts from the variable `imaginary` if that is given."""
-        stored = self._stored(name)
-        return stored if imaginary is None else replace(stored, imaginary=self._stored(imaginary))
+        """The variable `name`; the only array of an .npy file, whatever the name.
 
-    def _stored(self, name: str) -> StoredArray:
-        """The variable `name`; the only array of an .npy file, whatever the name."""
-        key = "" if self.is_single else self.find(name)
-        if key is None:
-            held = ", ".join(list(self._loaders)[:12]) or "nothing"
-            raise InputError(f"{self.path}: has no variable {name}; it holds {held}")
-        with _readable(self.path):
-            source = self._loaders[key]()
-        dtype: Any = getattr(source, "dtype", np.dtype(object))
-        fields = {field.lower() for field in dtype.names or ()}
-        numeric = dtype.kind in "biufc" or (
-            any(fields == set(pair) for pair in _COMPLEX_FIELDS) and dtype[0].kind in "iuf" and dtype[1].kind in "iuf"
-        )
-        attributes = getattr(source, "attrs", {})
-        if (
-            not numeric
-            or source.shape is None
-            or attributes.get("MATLAB_class") == b"char"
-            or "MATLAB_empty" in attributes
-        ):
+        Args:
+            imaginary: The variable with its imaginary parts. Pairs such as H_re and H_im are found without it.
+        """
+        if self.is_single and imaginary:
+            raise InputError(f"{self.path}: an .npy file holds one array, so it has no variable {imaginary}")
+        if not imaginary and (parts := self._part_names(name)):
+            name, imaginary = parts
+        first = self._array(name)
+        if not imaginary:
+            return first
+        second = self._array(imaginary)
+        if first.is_complex or second.is_complex or first.shape != second.shape or name.lower() == imaginary.lower():
             raise InputError(
-                f"{self.path}: {name} is not a numeric array (cells, structs, text and v7.3 sparse are not read)"
+                f"{self.path}: {name} {first.shape} and {imaginary} {second.shape} are not two real arrays of one "
+                "shape, so they cannot be real and imaginary parts"
             )
-        return StoredArray(self.path, source, self._reversed_axes or "MATLAB_class" in attributes)
+        return SplitArray(first, second)
 
-    def _index(self, head: bytes) -> dict[str, Callable[[], Any]]:
-        def each(names: list[str], load: Callable[[str], Any]) -> dict[str, Callable[[], Any]]:
-            return {name: (lambda name=name: load(name)) for name in names}  # type: ignore[misc]
-
-        if self.is_single:
-            return {"": lambda: np.load(self.path, mmap_mode="r", allow_pickle=False)}
+    def _index(self, head: bytes) -> Struct:
         if head.startswith(b"PK"):
-            archive = self._resources.enter_context(zipfile.ZipFile(self.path))
-            names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-            return each(names, lambda name: self._npz_member(archive, f"{name}.npy"))
+            return npz_members(self.path, self._resources)
         if h5py.is_hdf5(self.path):
-            self._reversed_axes = head.startswith(b"MATLAB")
-            file = self._resources.enter_context(open_hdf5(self.path))
-            names = []
-            file.visit(lambda name: None if name.startswith("#") else names.append(name))
-            return each(names, lambda name: file[name])
-        if head[126:128] in (b"IM", b"MI"):
-            from scipy.io import whosmat
+            return Hdf5Contents(self.path, self._resources, head.startswith(b"MATLAB")).variables()
+        if head.startswith(b"MATLAB 7.3"):
+            raise EOFError("the file ends after its header")
+        if mat_format.is_v5(head):
+            return mat_format.v5_variables(self.path)
+        if mat_format.is_v4(head):
+            return mat_format.v4_variables(self.path)
+        is_octaves = head.startswith((b"# Created by Octave", b"Octave-1-", b"\x1f\x8b"))
+        advice = "in Octave, use save -v7" if is_octaves else "pickles and text are not read"
+        raise InputError(f"{self.path}: is not an .npy, .npz, .mat (v4 to v7.3) or HDF5 file; {advice}")
 
-            return each([name for name, _, _ in whosmat(self.path, appendmat=False)], self._mat_variable)
-        advice = (
-            "in Octave, use save -v7" if head.startswith(b"# Created by Octave") else "pickles and text are not read"
-        )
-        raise InputError(f"{self.path}: is not an .npy, .npz, .mat (v5 to v7.3) or HDF5 file; {advice}")
+    def _loader(self, name: str) -> Loader | None:
+        name = name.strip("/")
+        # HDF5 viewers show Octave's variable H as H/value.
+        spellings = [name, re.sub(r"/value(?=/|$)", "", name)]
+        if len(self._variables) == 1:  # everything may have been saved in one struct
+            spellings.append(f"{next(iter(self._variables))}/{name}")
+        with readable(self.path):
+            return next(filter(None, (_member(self._variables, each) for each in dict.fromkeys(spellings))), None)
 
-    def _npz_member(self, archive: zipfile.ZipFile, name: str) -> Any:
-        with archive.open(name) as member:
-            if archive.getinfo(name).file_size <= IN_MEMORY_BYTES:
-                return np.lib.format.read_array(member, allow_pickle=False)
-            read_header = np.lib.format.read_array_header_1_0
-            if np.lib.format.read_magic(member) != (1, 0):
-                read_header = np.lib.format.read_array_header_2_0
-            shape, fortran_order, dtype = read_header(member)
-            if dtype.hasobject:
-                raise ValueError("Python objects")
-            unpacked = self._resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            shutil.copyfileobj(member, unpacked, 1 << 22)
-        unpacked.flush()
-        return np.memmap(unpacked, dtype, "r", shape=shape, order="F" if fortran_order else "C")
+    def _part_names(self, name: str) -> tuple[str, str] | None:
+        """The two variables that make up `name`. If there is one of that name, only its own members can."""
+        pairs = [(real.format(name), imaginary.format(name)) for real, imaginary in _PART_NAMES]
+        if self._loader(name):
+            pairs = [pair for pair in pairs if pair[0].startswith(f"{name}.")]
+        return next((pair for pair in pairs if all(map(self._loader, pair))), None)
 
-    def _mat_variable(self, name: str) -> Any:
-        from scipy.io import loadmat
+    def _array(self, name: str) -> StoredArray:
+        load = partial(npy_content, self.path) if self.is_single else self._loader(name)
+        with readable(self.path):
+            if load is None:
+                held = _listing(self._variables, "", self._depth_shown)
+                raise InputError(f"{self.path}: has no variable {name}; it holds {held}")
+            return self._numbers(load(), name)
 
-        value: Any = loadmat(self.path, appendmat=False, variable_names=[name])[name]
-        return value.toarray() if hasattr(value, "toarray") else value
+    def _numbers(self, content: Content, name: str, depth: int = 0) -> StoredArray:
+        if isinstance(content, StoredArray):
+            return content
+        if isinstance(content, Mapping):
+            what = f"a struct or group; name one of its members: {_listing(content, f'{name}.', _DEPTH_SHOWN)}"
+        elif isinstance(content, Other):
+            what = content.what
+        elif not content or depth > _CELL_DEPTH:
+            what = "nested too deeply" if content else "empty"
+        else:
+            cells = [self._numbers(load(), f"{name}{{{at}}}", depth + 1) for at, load in enumerate(content, 1)]
+            odd = next((at for at, cell in enumerate(cells) if cell.shape != cells[0].shape), None)
+            if odd is None:
+                return CellStack(cells)
+            raise InputError(
+                f"{self.path}: the cells of {name} must have one shape, but {name}{{1}} has {cells[0].shape} and "
+                f"{name}{{{odd + 1}}} has {cells[odd].shape}"
+            )
+        raise InputError(f"{self.path}: {name} is not a numeric array: it is {what}")
+
+
+def _member(content: Content, name: str) -> Loader | None:
+    """What `name` leads to. A member's own name may contain dots and slashes, so longer ones are tried first."""
+    if isinstance(content, list):
+        members: Cells = []
+        for load in content:
+            if (member := _member(load(), name)) is None:
+                return None
+            members.append(member)
+        return (lambda: members) if members else None
+    if not isinstance(content, Mapping):
+        return None
+    for end in [len(name), *reversed([match.start() for match in re.finditer("[./]", name)])]:
+        head, rest = name[:end], name[end + 1 :]
+        keys = [head] if head in content else [key for key in content if key.lower() == head.lower()]
+        if len(keys) == 1 and (found := _member(content[keys[0]](), rest) if rest else content[keys[0]]):
+            return found
+    return None
+
+
+def _listing(struct: Struct, prefix: str, depth: int) -> str:
+    return ", ".join(islice(_names(struct, prefix, depth), _NAMES_SHOWN)) or "nothing"
+
+
+def _names(struct: Struct, prefix: str, depth: int) -> Iterator[str]:
+    for name, load in struct.items():
+        content = None
+        with suppress(Exception):  # what cannot be loaded is still listed
+            content = load() if depth else None
+        if isinstance(content, Mapping) and content:
+            yield from _names(content, f"{prefix}{name}.", depth - 1)
+        else:
+            yield f"{prefix}{name}"

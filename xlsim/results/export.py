@@ -13,7 +13,7 @@ import numpy as np
 from xlsim.errors import InputError
 from xlsim.files import check_output, replacing
 from xlsim.matrices.reading import ArrayFile
-from xlsim.matrices.writing import MOST_BYTES, write_arrays
+from xlsim.matrices.writing import MOST_BYTES, Labels, write_arrays
 from xlsim.results.data import Results, sweep_points
 from xlsim.results.layout import Status
 
@@ -75,11 +75,6 @@ def _write_csv(results: Results, path: Path) -> None:
 
 
 def _write_mat(results: Results, path: Path) -> None:
-    def cells(items: list[Any]) -> Any:
-        array = np.empty(len(items), object)
-        array[:] = items
-        return array
-
     if max(values.nbytes for values in results.variables.values()) > MOST_BYTES:
         raise InputError(f"cannot write {path}: the results are too large for a .mat file; read them with h5read")
     arrays: dict[str, Any] = dict(results.variables)
@@ -87,13 +82,13 @@ def _write_mat(results: Results, path: Path) -> None:
         name = re.sub(r"[^A-Za-z0-9]", "_", key)[:55]
         while name in arrays:
             name += "_"
-        arrays[name] = cells(values) if any(isinstance(value, str) for value in values) else np.array(values, float)
+        arrays[name] = Labels(values) if any(isinstance(value, str) for value in values) else np.array(values, float)
     arrays |= {
-        "sweep_keys": cells(list(results.sweep)),
-        "estimator": cells(results.estimators),
-        "role": cells(results.roles),
+        "sweep_keys": Labels(results.sweep),
+        "estimator": Labels(results.estimators),
+        "role": Labels(results.roles),
         "trial": np.arange(results.trials, dtype=float),
-        "message": cells(results.messages),
+        "message": Labels(results.messages),
         "scenario_json": json.dumps(results.scenario),
     }
     write_arrays(path, arrays)

@@ -12,7 +12,8 @@ from xlsim.errors import InputError, SettingError
 from xlsim.estimators.binding import bind
 from xlsim.estimators.protocol import Method, Setup
 from xlsim.files import find_file
-from xlsim.matrices.channel_stack import ChannelFile, ChannelStack, Reading
+from xlsim.matrices.channel_file import ChannelFile
+from xlsim.matrices.channel_stack import ChannelStack, Reading
 from xlsim.physics.arrays import System
 from xlsim.plugins.locating import MethodSource, locate
 from xlsim.scenario.schema import Scenario
@@ -107,7 +108,7 @@ class Plan:
 
     @property
     def input_files(self) -> tuple[Path, ...]:
-        files = [self.scenario._origins.file, *(file.path for file in self._files.values())]
+        files = [self.scenario._origins.file, *(path for file in self._files.values() for path in file.array.files)]
         files += [Path(entry.source.code.root, entry.source.code.main) for entry in self.entries if entry.source.code]
         return tuple(file for file in files if file)
 
