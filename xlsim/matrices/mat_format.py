@@ -82,7 +82,7 @@ def _variable(path: Path, name: str) -> Content:
     try:
         with warnings.catch_warnings(action="ignore"):  # about the file's other variables
             # Text is never used, and Latin-1 decodes any.
-            loaded = loadmat(path, appendmat=False, variable_names=[name], uint16_codec="latin1")
+            loaded = loadmat(path, appendmat=False, variable_names=[name], uint16_codec="latin1")  # type: ignore[call-arg]
     except TypeError as error:
         if "buffer is too small" not in str(error):
             raise
