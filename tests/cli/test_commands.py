@@ -4,9 +4,11 @@ import sys
 
 import numpy as np
 import pytest
+import typer
 
 import xlsim
 from benchmarks.speed import libraries_loaded_by_help
+from xlsim.cli.app import app
 from xlsim.estimators.catalogue import BUILT_IN
 
 
@@ -121,8 +123,21 @@ def test_replay_reruns_the_worst_trial(cli, folder):
     assert "it has 0.0, 20.0" in cli("replay r.h5 --at snr=7", 2)
 
 
-def test_estimators_lists_every_method_and_explains_options(cli):
-    assert {line.split()[0] for line in cli("estimators").splitlines() if line} >= set(BUILT_IN)
+def test_help_is_grouped_by_task_and_shows_no_python_types(cli):
+    assert re.search(r"Simulate .*\brun .*Read the results .*\bplot ", cli("--help"), re.DOTALL)
+    for command in ("", *typer.main.get_command(app).commands):
+        assert not re.findall(r"<(?:bool|str|int|float|path)>|\[\[|\{[A-Z]|\.{4}", cli(f"{command} --help")), command
+    assert " sweep [OPTIONS] [SCENARIO] " in cli("sweep --help")
+
+
+def test_estimators_fits_one_screen_and_explains_options_on_request(cli):
+    lines = cli("estimators").splitlines()
+    assert len(lines) < 30
+    assert max(map(len, lines)) <= 80
+    rows = {line.split()[0]: line for line in lines if line}
+    for name, kind in BUILT_IN.items():
+        assert ("uniform linear" in rows[name], "together" in rows[name]) == (kind.needs_lines, kind.wideband)
+    assert "xi_grid" not in "".join(lines)
     assert re.search(r"xi_grid +auto +Values of ξ", cli("estimators ASAGM-SMR-OMP"))
 
 

@@ -1,9 +1,15 @@
+import warnings
+
 import numpy as np
 import pytest
+from matplotlib import font_manager
+from matplotlib.figure import Figure
 
 import xlsim
 from tests.links import PAPER
 from xlsim.physics.paths import Path, parabolic_matrix
+from xlsim.results.plots import fonts, style
+from xlsim.results.plots.axes import axis_title, sweep_axis
 from xlsim.results.plots.trial_figure import beam_map
 
 
@@ -78,3 +84,97 @@ def test_a_noiseless_point_has_no_bound_to_draw(folder):
     results = run(estimators=["genie-ls", "crb"], sweep={"snr_db": [10, "inf"]})
     assert results.nmse[1].max() < 1e-20
     assert np.isnan(xlsim.plot(results).axes[0].lines[1].get_ydata()).tolist() == [False, True]
+
+
+def test_curves_are_chosen_ordered_and_renamed_and_a_genie_stays_marked(folder):
+    results = run(estimators=["omp", {"method": "ls", "label": "a, b"}, "genie-ls", "ls"], sweep={"snr_db": [0, 10]})
+    figure = xlsim.plot(results, estimators="GENIE-LS,a, b,omp", labels={"genie-ls": "Oracle", "Polar OMP": "Theirs"})
+    assert legend(figure) == ["Oracle (genie)", "a, b", "Theirs"]
+    drawn = [line.get_ydata() for line in figure.axes[0].lines]
+    np.testing.assert_allclose(drawn, 10 * np.log10(results.nmse.mean(axis=2).T[[2, 1, 0]]))
+
+
+def test_one_files_curve_can_be_chosen_or_renamed(cli):
+    for name in "ab":
+        cli(f"run small.yaml -o {name}.h5")
+    figure = xlsim.plot(["a.h5", "b.h5"], estimators=["omp", "ls, b"], labels={"omp, a": "Before"})
+    assert legend(figure) == ["Before", "Polar OMP", "Least squares"]
+
+
+def test_flags_set_names_limits_and_title(cli, monkeypatch):
+    saved = []
+    monkeypatch.setattr(style, "save", lambda figure, _: saved.append(figure))
+    cli("run small.yaml --set estimators.omp.label=L=3 --set sweep.snr=[0,20] --set sweep.kappa=[1,4]")
+    cli("plot results.h5 --estimators L=3 --label 'L=3=Mine, L=3' --xlim -5,15 --ylim -30, --title 'For $5 or $6'")
+    (figure,) = saved
+    assert (legend(figure), figure.get_suptitle()) == (["Mine, L=3"], "For $5 or $6")
+    assert [(axes.get_xlim(), axes.get_ylim()[0]) for axes in figure.axes] == [((-5, 15), -30)] * 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--estimators opm", "did you mean omp?"),
+        ("--estimators ,", "name at least one"),
+        ("--label opm=x", "did you mean omp?"),
+        ("--label omp", "OLD=NEW"),
+        ("--ylim 3", "LOW,HIGH"),
+        ("--ylim 0,-40", "the lower first"),
+        ("--ylim nan,1", "finite"),
+        ("--kind runtime --ylim 0,5", "logarithmic"),
+        ("--kind nmse --xlim 0,5", "has names there"),
+        (r"--math --title '$\bad$'", r"cannot typeset the maths in $\bad$: Unknown symbol"),
+        ("-o f.jpg", ".svg or .eps"),
+    ],
+)
+def test_bad_choices_are_refused(cli, folder, flags, message):
+    cli("run small.yaml")
+    assert message in cli(f"plot results.h5 {flags}", 2)
+    assert not list(folder.glob("*.png"))
+
+
+def test_maths_is_typeset_only_on_request(folder):
+    def width(**choices):
+        figure = xlsim.plot(run(), labels={"omp": r"$\alpha\beta\gamma$"}, **choices)
+        figure.draw_without_rendering()
+        return figure.legends[0].texts[0].get_window_extent().width
+
+    assert width(math=True) < width() / 3
+
+
+def test_eps_has_pale_bands_and_embedded_truetype(folder, caplog):
+    figure = xlsim.plot(run(estimators=["ls"], sweep={"snr_db": [0, 10]}), "f.eps")
+    written = (folder / "f.eps").read_text("latin-1")
+    assert written.startswith("%!PS-Adobe-3.0 EPSF")
+    assert "/FontType 42" in written
+    # A fifth of the curve's grey, 0.6, on white.
+    assert "0.92 setgray" in written
+    assert "transparency" not in caplog.text
+    assert figure.axes[0].collections[0].get_alpha() == 0.2
+
+
+@pytest.mark.parametrize("label", ["远场", "ていあん", "제안"])
+def test_east_asian_labels_get_a_font_that_has_them(folder, label):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure = xlsim.plot(run(), "f.pdf", labels={"omp": label})
+    if caught and not any("CJK" in name for name in font_manager.get_font_names()):
+        pytest.skip("no Chinese, Japanese or Korean font is installed")
+    font = font_manager.get_font(font_manager.findfont(figure.legends[0].texts[0].get_fontfamily()[-1]))
+    assert all(font.get_char_index(ord(char)) for char in label)
+    assert not caught
+    assert b"/Type3" not in (folder / "f.pdf").read_bytes()
+
+
+def test_characters_that_no_font_has_get_one_warning(cli, monkeypatch):
+    monkeypatch.setattr(fonts, "_candidates", lambda _: ["DejaVu Serif"])
+    cli("run small.yaml")
+    printed = cli("plot results.h5 --title 远场 --label omp=远")
+    assert printed.count("warning") == 1
+    assert "no installed font has 场 远" in printed
+
+
+def test_a_swept_bandwidth_is_in_megahertz():
+    axes = Figure().subplots()
+    assert sweep_axis(axes, "system.bandwidth_hz", [1e8, 4e8]) == {1e8: 100, 4e8: 400}
+    assert axis_title("system.bandwidth_hz") == "Bandwidth (MHz)"

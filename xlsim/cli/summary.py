@@ -1,9 +1,10 @@
 """The table that closes a run and that `report` prints again."""
 
-import math
 from typing import TYPE_CHECKING
 
-from xlsim.cli.terminal import say, show_table, with_role
+from xlsim.cli.terminal import say, show_table
+from xlsim.results.wording import number as number
+from xlsim.results.wording import value_text as value_text
 
 if TYPE_CHECKING:
     from xlsim.results.data import Results
@@ -11,52 +12,31 @@ if TYPE_CHECKING:
 MESSAGES_SHOWN = 3
 
 
-def number(value: float, form: str) -> str:
-    return "-" if math.isnan(value) else format(value, form)
-
-
-def value_text(value: object) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
 def show_summary(results: "Results") -> None:
-    from xlsim.results.data import shortfall
+    from xlsim.results.tables import summary_table
 
-    summaries, has_rate, has_failures = results.summary(), "rate" in results.variables, bool(results.failures)
-    # Headers are stacked so that the paper's figures fit 80 columns.
-    headers = [
-        *(key.replace(".", ".\n") for key in results.sweep),
-        "Estimator",
-        "Trials",
-        *["Failed"] * has_failures,
-    ]
-    headers += ["Mean\nNMSE\n(dB)", "95%\nCI\n(dB)", "Median\nNMSE\n(dB)", "Median\ntime\n(ms)"]
-    headers += ["Rate\n(bit/\ns/Hz)", "With\nperfect\nCSI"] * has_rate
-    rows = []
-    for position, row in enumerate(summaries):
-        is_first = position % len(results.estimators) == 0
-        rows.append(
-            [
-                *(value_text(value) * is_first for value in row.point.values()),
-                with_role(row.estimator, row.role),
-                row.trials,
-                *[row.failures] * has_failures,
-                number(row.nmse_db, ".2f"),
-                "-" if math.isnan(row.interval_db) else f"±{row.interval_db:.2f}",
-                number(row.median_nmse_db, ".2f"),
-                "-" if row.role == "bound" else number(1e3 * row.median_runtime_s, ".2f"),
-                *[number(row.rate, ".2f"), number(row.perfect_rate, ".2f")] * has_rate,
-            ]
-        )
-    show_table(headers, rows, left=[len(results.sweep)])
-    if note := shortfall(results):
-        say(f"{note}.", "yellow")
-    _show_failures(results)
+    show_table(*summary_table(results), left=[len(results.sweep)])
+    _show_gaps(results)
 
 
-def _show_failures(results: "Results") -> None:
+def show_comparison(results: "Results", rival: str) -> None:
+    from xlsim.results.tables import comparison_table
+
+    say(f"Against {rival}, over the trials that both finished", "bold")
+    headers, rows = comparison_table(results, rival)
+    show_table(headers, rows, left=[len(results.sweep), len(headers) - 1])
+    say(f"A negative difference is a lower mean NMSE than {rival}'s. A tie's interval spans zero.")
+    _show_gaps(results)
+
+
+def _show_gaps(results: "Results") -> None:
+    """What is still pending, and what failed."""
     import numpy as np
 
+    from xlsim.results.data import shortfall
+
+    if note := shortfall(results):
+        say(f"{note}.", "yellow")
     for column, label in enumerate(results.estimators):
         failures = results.variables["failure"][..., column, :]
         indices, counts = np.unique(failures[failures >= 0], return_counts=True)

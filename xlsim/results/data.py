@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,9 @@ from xlsim.results.statistics import Summary, summarise
 from xlsim.scenario.sweep import Coordinate
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Results:
-    """Per-trial results on the axes (each swept key, ..., estimator, trial).
+    """Per-trial results on the axes (each swept key, ..., estimator, trial). They display as their table.
 
     Attributes:
         sweep: Each swept key's values.
@@ -30,11 +30,11 @@ class Results:
     sweep: dict[str, list[Coordinate]]
     estimators: list[str]
     roles: list[str]
-    variables: dict[str, NDArray[Any]] = field(repr=False)
-    messages: list[str] = field(repr=False)
-    scenario: dict[str, Any] = field(repr=False)
-    runs: list[dict[str, Any]] = field(repr=False)
-    _identity: dict[str, Any] = field(repr=False)
+    variables: dict[str, NDArray[Any]]
+    messages: list[str]
+    scenario: dict[str, Any]
+    runs: list[dict[str, Any]]
+    _identity: dict[str, Any]
 
     @property
     def nmse(self) -> NDArray[np.float64]:
@@ -71,6 +71,28 @@ class Results:
             for index, point in sweep_points(self)
             for column, (label, role) in enumerate(zip(self.estimators, self.roles, strict=True))
         ]
+
+    def to_xarray(self) -> Any:
+        """A copy of every variable as an `xarray.Dataset`, with named axes and units."""
+        from xlsim.results.frames import as_dataset
+
+        return as_dataset(self)
+
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame` with a row for each result that is done or failed, and the CSV export's columns."""
+        from xlsim.results.frames import as_frame
+
+        return as_frame(self)
+
+    def __repr__(self) -> str:
+        from xlsim.results.tables import summary_text
+
+        return summary_text(self)
+
+    def _repr_html_(self) -> str:
+        from xlsim.results.tables import summary_html
+
+        return summary_html(self)
 
     def _scores(self, index: tuple[int, ...], column: int) -> dict[str, NDArray[Any]]:
         scores = {name: self.variables[name][(*index, column)] for name in ("status", "nmse", "runtime_s")}

@@ -41,13 +41,17 @@ def decibels(ratio: float) -> float:
     return -math.inf if ratio == 0 else 10 * math.log10(ratio)
 
 
-def interval_db(values: NDArray[np.float64]) -> float:
-    """Half the 95% interval of the mean in dB: Student's interval, carried to the logarithm by the delta method."""
-    if len(values) < 2:
+def half_width_db(relative: NDArray[np.float64]) -> float:
+    """Half of Student's 95% interval for a mean of relative errors, carried to dB by the delta method."""
+    count = len(relative)
+    if count < 2:
         return math.nan
-    mean = values.mean()
-    spread = float((values / mean).std(ddof=1)) if mean else 0.0
-    return float(10 / math.log(10) * stdtrit(len(values) - 1, 0.975) * spread / math.sqrt(len(values)))
+    return float(10 / math.log(10) * stdtrit(count - 1, 0.975) * relative.std(ddof=1) / math.sqrt(count))
+
+
+def interval_db(values: NDArray[np.float64]) -> float:
+    """Half the 95% interval of the mean, in dB."""
+    return half_width_db(values / (values.mean() or 1)) if len(values) else math.nan
 
 
 def summarise(point: dict[str, Coordinate], estimator: str, role: str, scores: dict[str, NDArray[Any]]) -> Summary:

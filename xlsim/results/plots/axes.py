@@ -20,14 +20,39 @@ _TITLES = {
     "channel.kappa": "LoS-to-NLoS power ratio κ",
     "channel.nlos_paths": "NLoS paths",
     "channel.model": "LoS model",
+    "channel.elevation_deg": "Elevation (degrees)",
+    "channel.azimuth_deg": "Azimuth (degrees)",
+    "channel.clusters.rays": "Rays per cluster",
+    "channel.clusters.spread_deg": "Angular spread of a cluster (degrees rms)",
+    "channel.shadowing.probability": "Probability that a path is partly hidden",
+    "channel.shadowing.visible": "Share of the array that sees a hidden path",
+    "channel.calibration.gain_db": "Antenna gain error (dB rms)",
+    "channel.calibration.phase_deg": "Antenna phase error (degrees rms)",
+    "system.bandwidth_hz": "Bandwidth (MHz)",
+    "system.subcarriers": "Subcarriers",
     "pilots.phase_bits": "Phase resolution (bits)",
+    "pilots.noise": "Noise model",
+    "pilots.design": "Pilot design",
+    "rate_streams": "Data streams",
+    "seed": "Seed",
     "estimators.*.angle_grid": "Directions per dictionary",
 } | {
     f"system.{end}.{key}": f"{side} {words}"
     for end, side in (("rx", "Receive"), ("tx", "Transmit"))
-    for key, words in (("antennas", "antennas"), ("beams", "training beams"), ("rf_chains", "RF chains"))
+    for key, words in {
+        "antennas": "antennas",
+        "beams": "training beams",
+        "rf_chains": "RF chains",
+        "spacing_wavelengths": "antenna spacing (wavelengths)",
+        "shape": "antennas per tile",
+        "tiles": "tiles",
+        "tile_gap_wavelengths": "gap between tiles (wavelengths)",
+        "positions": "antenna positions",
+        "connection": "RF connection",
+    }.items()
 }
-_UNITS = {"_m": "m", "_db": "dB", "_deg": "degrees"}
+_UNITS = {"_m": "m", "_db": "dB", "_deg": "degrees", "_hz": "Hz", "_wavelengths": "wavelengths"}
+_SCALES = {"system.carrier_hz": 1e9, "system.bandwidth_hz": 1e6}
 
 
 def axis_title(key: str) -> str:
@@ -37,21 +62,29 @@ def axis_title(key: str) -> str:
 
 
 def _displayed(key: str, value: float) -> float:
-    return value / 1e9 if key == "system.carrier_hz" else value
+    return value / _SCALES.get(key, 1)
 
 
 def value_text(key: str, value: Coordinate) -> str:
-    return value if isinstance(value, str) else f"{_displayed(key, value):g}".replace("-", "−").replace("inf", "∞")
+    if isinstance(value, str):
+        # A pair is labelled as a range, which rows and columns are not.
+        return value.replace(" to ", " × ") if key.endswith((".shape", ".tiles")) else value
+    return f"{_displayed(key, value):g}".replace("-", "−").replace("inf", "∞")
+
+
+def is_numeric(values: Sequence[Coordinate]) -> bool:
+    """Whether the values have places on a number line; otherwise they stand side by side."""
+    return all(not isinstance(value, str) and math.isfinite(value) for value in values)
 
 
 def sweep_axis(axes: Axes, key: str, values: Sequence[Coordinate]) -> dict[Coordinate, float]:
     """Set up the horizontal axis for a swept key, and return where each value lies on it."""
-    numbers = {value: _displayed(key, value) for value in values if not isinstance(value, str) and math.isfinite(value)}
-    if len(numbers) < len(values):
+    if not is_numeric(values):
         texts = [value_text(key, value) for value in values]
         slanted = sum(map(len, texts)) > 45
         axes.set_xticks(range(len(values)), texts, rotation=30 * slanted, ha="right" if slanted else "center")
         return {value: float(position) for position, value in enumerate(values)}
+    numbers = {value: _displayed(key, float(value)) for value in values}
     ordered = np.sort(list(numbers.values()))
     if len(ordered) > 2 and ordered[0] > 0 and np.all(ordered[1:] > 1.6 * ordered[:-1]):
         axes.set_xscale("log")

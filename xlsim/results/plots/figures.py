@@ -2,24 +2,29 @@
 
 import itertools
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from rich.cells import cell_len
 
 from xlsim.errors import InputError, suggest
 from xlsim.results.data import Results, shortfall
 from xlsim.results.plots import panels
-from xlsim.results.plots.axes import axis_title, sweep_axis, value_text
+from xlsim.results.plots.axes import axis_title, is_numeric, sweep_axis, value_text
+from xlsim.results.plots.choices import Choices, check_maths, chosen_series, set_limits
+from xlsim.results.plots.fonts import fit_fonts
 from xlsim.results.plots.series import collect_series
-from xlsim.results.plots.style import COLUMN_INCHES, PAGE_INCHES, publication_style
+from xlsim.results.plots.style import COLUMN_INCHES, PAGE_INCHES, PaperFigure, publication_style
 from xlsim.scenario.keys import SHORT_NAMES
 from xlsim.scenario.sweep import Coordinate
 
 KINDS = ("nmse", "runtime", "rate", "distribution", "tradeoff")
 MOST_PANELS = 36
+_CHARACTER_INCHES = 0.058
 _CURVES = {
     "nmse": (panels.draw_nmse, panels.NMSE_TITLE),
     "runtime": (panels.draw_runtime, panels.RUNTIME_TITLE),
@@ -27,39 +32,43 @@ _CURVES = {
 }
 
 
-def draw_figure(
-    files: Sequence[Results], names: Sequence[str], kind: str | None = None, x: str | None = None
-) -> Figure:
-    """Overlay the files. `x` is the swept key on the horizontal axis; every other one gets panels."""
+def draw_figure(files: Sequence[Results], names: Sequence[str], choices: Choices) -> Figure:
+    """Overlay the files. One swept key is on the horizontal axis, and every other one gets panels."""
     swept = {
         key: list(dict.fromkeys(value for each in files for value in each.sweep.get(key, [])))
         for results in files
         for key in results.sweep
     }
-    kind = (kind or ("nmse" if swept else "distribution")).lower()
+    kind = (choices.kind or ("nmse" if swept else "distribution")).lower()
     if kind not in KINDS:
         raise InputError(f"there is no {kind} plot; {suggest(kind, KINDS)}")
     if kind == "rate" and not all("rate" in results.variables for results in files):
         raise InputError("no rates were recorded; run with rate_streams set, as in --set rate_streams=2")
-    across = _horizontal_key(files, names, swept, kind, x)
+    across = _horizontal_key(files, names, swept, kind, choices.x)
     others = {key: values for key, values in swept.items() if key != across}
     if math.prod(map(len, others.values())) > MOST_PANELS:
         raise InputError(
             f"that figure would have more than {MOST_PANELS} panels; choose another --x, or export the results"
         )
     grid = [dict(zip(others, values, strict=True)) for values in itertools.product(*others.values())]
-    series = [each for each in collect_series(files, names) if each.role != "bound" or kind not in ("runtime", "rate")]
+    series = chosen_series(collect_series(files, names), choices)
+    series = [each for each in series if each.role != "bound" or kind not in ("runtime", "rate")]
+    if not series:
+        raise InputError(f"a bound has no {kind} to plot; choose an estimator")
+    if choices.xlim is not None and kind in _CURVES and not (across and is_numeric(swept[across])):
+        raise InputError("xlim needs numbers on the horizontal axis, and this figure has names there")
     handles = [Line2D([], [], label=each.legend, **each.look) for each in series]
     if kind == "rate":
         handles.append(Line2D([], [], label="Perfect channel knowledge", **panels.PERFECT_LOOK))
-    notes = [
+    headings = [choices.title] if choices.title else []
+    headings += [
         f"{note} in {name}" if len(files) > 1 else note
         for name, each in zip(names, files, strict=True)
         if (note := shortfall(each))
     ]
 
     with publication_style():
-        figure, all_axes = _frame(len(grid), handles, notes)
+        figure, all_axes = _frame(len(grid), handles, headings, choices.math)
         for axes, panel in zip(all_axes, grid, strict=True):
             drawn = [(each, each.within(panel)) for each in series]
             axes.set_title("\n".join(f"{axis_title(key)}: {value_text(key, value)}" for key, value in panel.items()))
@@ -67,6 +76,12 @@ def draw_figure(
             axes.set_xlabel(titles[0])
             if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
                 axes.set_ylabel(titles[1])
+        # Last, so that a limit that is left open follows from every panel's curves.
+        for axes in all_axes:
+            set_limits(axes, "x", choices.xlim)
+        set_limits(all_axes[0], "y", choices.ylim)
+        fit_fonts(figure)
+        check_maths(figure)
     return figure
 
 
@@ -110,21 +125,36 @@ def _draw_panel(
     return "Estimator", title
 
 
-def _frame(count: int, handles: list[Line2D], notes: list[str]) -> tuple[Figure, list[Axes]]:
+def _frame(count: int, handles: list[Line2D], headings: list[str], has_maths: bool) -> tuple[Figure, list[Axes]]:
     """Panels with the legend below them, where it cannot cover data."""
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
     rows = math.ceil(count / columns)
     width = COLUMN_INCHES if columns == 1 else PAGE_INCHES
-    labels = [textwrap.fill(str(handle.get_label()), 50) for handle in handles]
-    longest = max((len(line) for label in labels for line in label.split("\n")), default=1)
-    legend_columns = max(1, min(len(handles), int(width / (0.45 + 0.058 * longest))))
+    labels = [_wrapped(str(handle.get_label()), 50, has_maths) for handle in handles]
+    heading = "\n".join(_wrapped(each, int(width / _CHARACTER_INCHES), has_maths) for each in headings)
+    longest = max((_width(line, has_maths) for label in labels for line in label.split("\n")), default=1)
+    legend_columns = max(1, min(len(handles), int(width / (0.45 + _CHARACTER_INCHES * longest))))
     legend_rows = math.ceil(sum(label.count("\n") + 1 for label in labels) / legend_columns)
-    height = rows * (2.5 if columns <= 2 else 2.1) + 0.17 * (legend_rows + len(notes))
-    figure = Figure((width, height), layout="constrained")
+    height = rows * (2.5 if columns <= 2 else 2.1) + 0.17 * (legend_rows + len(heading.splitlines()))
+    figure = PaperFigure((width, height), layout="constrained")
     grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel().tolist()
     for spare in grid[count:]:
         spare.remove()
-    figure.legend(handles, labels, loc="outside lower center", ncols=legend_columns)
-    if notes:
-        figure.suptitle("\n".join(notes))
+    texts = figure.legend(handles, labels, loc="outside lower center", ncols=legend_columns).get_texts()
+    for text in [*texts, figure.suptitle(heading)] if heading else texts:
+        text.set_parse_math(has_maths)
     return figure, grid[:count]
+
+
+def _width(line: str, has_maths: bool) -> int:
+    """In characters, roughly. Chinese, Japanese and Korean ones count twice, and a command such as \\alpha once."""
+    return cell_len(
+        re.sub(r"\\[A-Za-z]+|[${}^_]", lambda found: "x" * (len(found[0]) > 1), line) if has_maths else line
+    )
+
+
+def _wrapped(text: str, width: int, has_maths: bool) -> str:
+    if has_maths and "$" in text:
+        return text
+    fitting = max(1, width * len(text) // max(1, cell_len(text)))
+    return "\n".join(textwrap.fill(line, fitting) for line in text.split("\n"))

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from xlsim.results.data import Results, sweep_points
 from xlsim.results.layout import Status
-from xlsim.results.plots.style import line_style, marked, styles
+from xlsim.results.plots.style import line_style, styles
 from xlsim.results.statistics import Summary
+from xlsim.results.wording import marked
 from xlsim.scenario.sweep import Coordinate
 
 _FILE_LINES = ("-", (0, (5, 1.5)), (0, (4, 1, 1, 1)), (0, (1, 1)), (0, (4, 1, 1, 1, 1, 1)))
@@ -27,12 +28,26 @@ class Cell:
 
 @dataclass(frozen=True)
 class Series:
-    """`look` holds the keyword arguments of its line."""
+    """A curve.
 
-    legend: str
+    Attributes:
+        label, title: What the results and the legend call the estimator.
+        file: The file's name, if it is needed to tell curves apart.
+        look: The keyword arguments of its line.
+    """
+
+    label: str
+    title: str
+    file: str
     role: str
     look: dict[str, Any]
     cells: list[Cell]
+
+    @property
+    def legend(self) -> str:
+        failures = sum(cell.summary.failures for cell in self.cells)
+        name = marked(self.title, self.role) + f", {self.file}" * bool(self.file)
+        return name + f" ({failures:,} failed)" * bool(failures)
 
     def within(self, panel: dict[str, Coordinate]) -> list[Cell]:
         """The cells with results that belong in a panel. A file that did not sweep a panel's key is in every panel."""
@@ -54,17 +69,15 @@ def collect_series(files: Sequence[Results], names: Sequence[str]) -> list[Serie
             own = summaries[column :: len(results.estimators)]
             cells = [_cell(results, index, column, summary) for (index, _), summary in zip(points, own, strict=True)]
             style, shared = chosen[label], labels.count(label) > 1
-            failures = sum(summary.failures for summary in own)
             # A user's method may be labelled like a built-in one, and must not pass for it.
             title = style.title if methods[label] == label else label
-            legend = marked(title, role) + f", {name}" * shared + f" ({failures:,} failed)" * bool(failures)
             look = {
                 "color": style.colour,
                 "marker": "" if role == "bound" else style.marker,
                 "markerfacecolor": style.colour if shared and results is not files[0] else "none",
                 "linestyle": file_line if shared else line_style(role),
             }
-            collected.append(Series(legend, role, look, cells))
+            collected.append(Series(label, title, name, role, look, cells))
     return collected
 
 

@@ -1,0 +1,110 @@
+"""The summary and comparison tables, for the terminal and for notebooks."""
+
+from collections.abc import Sequence
+from html import escape
+
+from rich.cells import cell_len
+
+from xlsim.results.data import Results, shortfall, sweep_points
+from xlsim.results.pairing import compare
+from xlsim.results.wording import figures, number, plus_minus, value_text
+from xlsim.scenario.sweep import Coordinate
+
+# A notebook or a Python prompt shows this many rows; `xlsim report` and `summary()` give them all.
+ROWS_DISPLAYED = 100
+
+
+def _lead_headers(results: Results) -> list[str]:
+    """Headers are stacked, so that the paper's figures fit 80 columns."""
+    return [*(key.replace(".", ".\n") for key in results.sweep), "Estimator"]
+
+
+def _lead_cells(point: dict[str, Coordinate], is_first: bool, label: str, role: str) -> list[str]:
+    """The swept values, in a point's first row only, and the estimator."""
+    name = label if role == "estimator" else f"{label} ({role})"
+    return [*(value_text(value) * is_first for value in point.values()), name]
+
+
+def summary_table(results: Results) -> tuple[list[str], list[list[str]]]:
+    """The headers, and a row for each sweep point and estimator."""
+    has_rate, has_failures = "rate" in results.variables, bool(results.failures)
+    headers = [*_lead_headers(results), "Trials", *["Failed"] * has_failures]
+    headers += ["Mean\nNMSE\n(dB)", "95%\nCI\n(dB)", "Median\nNMSE\n(dB)", "Median\ntime\n(ms)"]
+    headers += ["Rate\n(bit/\ns/Hz)", "With\nperfect\nCSI"] * has_rate
+    rows = [
+        [
+            *_lead_cells(row.point, position % len(results.estimators) == 0, row.estimator, row.role),
+            str(row.trials),
+            *[str(row.failures)] * has_failures,
+            number(row.nmse_db, ".2f"),
+            plus_minus(row.interval_db),
+            number(row.median_nmse_db, ".2f"),
+            "-" if row.role == "bound" else number(1e3 * row.median_runtime_s, ".2f"),
+            *[number(row.rate, ".2f"), number(row.perfect_rate, ".2f")] * has_rate,
+        ]
+        for position, row in enumerate(results.summary())
+    ]
+    return headers, rows
+
+
+def comparison_table(results: Results, rival: str) -> tuple[list[str], list[list[str]]]:
+    """The headers, and a row for each sweep point and each estimator but the rival."""
+    roles, has_failures = dict(zip(results.estimators, results.roles, strict=True)), bool(results.failures)
+    headers = [*_lead_headers(results), "Pairs", *["Failed"] * has_failures]
+    headers += ["NMSE\ndifference\n(dB)", "95%\nCI\n(dB)", "Median\ntime\nratio", "Verdict"]
+    rows = []
+    for index, point in sweep_points(results):
+        for position, label in enumerate(each for each in roles if each != rival):
+            pair = compare(results, index, label, rival)
+            rows.append(
+                [
+                    *_lead_cells(point, position == 0, label, roles[label]),
+                    str(pair.pairs),
+                    *[str(pair.failures)] * has_failures,
+                    number(pair.difference_db, "+.2f"),
+                    plus_minus(pair.interval_db),
+                    "-" if "bound" in (roles[label], roles[rival]) else figures(pair.time_ratio),
+                    pair.verdict,
+                ]
+            )
+    return headers, rows
+
+
+def _displayed(results: Results) -> tuple[list[str], list[list[str]], list[str]]:
+    headers, rows = summary_table(results)
+    notes = [f"{note}."] if (note := shortfall(results)) else []
+    if len(rows) > ROWS_DISPLAYED:
+        notes.append(f"{len(rows) - ROWS_DISPLAYED:,} more rows; summary() has them all.")
+    return headers, rows[:ROWS_DISPLAYED], notes
+
+
+def summary_text(results: Results) -> str:
+    headers, rows, notes = _displayed(results)
+    stacks = [header.split("\n") for header in headers]
+    height = max(map(len, stacks))
+    lines = [*zip(*([""] * (height - len(stack)) + stack for stack in stacks), strict=True), *rows]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+
+    def padded(at: int, text: str) -> str:
+        gap = " " * (widths[at] - cell_len(text))
+        return text + gap if at == len(results.sweep) else gap + text
+
+    return "\n".join([*("  ".join(padded(*cell) for cell in enumerate(line)) for line in lines), *notes])
+
+
+def summary_html(results: Results) -> str:
+    headers, rows, notes = _displayed(results)
+
+    def row(tag: str, cells: Sequence[str]) -> str:
+        sides = ["left" if at == len(results.sweep) else "right" for at in range(len(cells))]
+        texts = [escape(cell).replace("\n", "<br>") for cell in cells]
+        return "".join(
+            f'<{tag} style="text-align: {side}">{text}</{tag}>' for side, text in zip(sides, texts, strict=True)
+        )
+
+    body = "\n".join(f"<tr>{row('td', cells)}</tr>" for cells in rows)
+    # The classes stop Jupyter from typesetting what lies between a label's dollar signs.
+    return (
+        f'<table class="tex2jax_ignore mathjax_ignore">\n<thead><tr>{row("th", headers)}</tr></thead>\n'
+        f"<tbody>\n{body}\n</tbody>\n</table>" + "".join(f"\n<p>{escape(note)}</p>" for note in notes)
+    )

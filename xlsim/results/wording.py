@@ -1,0 +1,27 @@
+"""Numbers and names as tables and figures write them. The command line imports this before any numerical library."""
+
+import math
+
+
+def number(value: float, form: str) -> str:
+    return "-" if math.isnan(value) else format(value, form)
+
+
+def plus_minus(interval: float) -> str:
+    return "-" if math.isnan(interval) else f"±{interval:.2f}"
+
+
+def figures(value: float) -> str:
+    """A positive number to two significant figures, or whole, and never with an exponent."""
+    if not 0 < value < math.inf:
+        return "-"
+    return f"{value:,.{max(0, 1 - math.floor(math.log10(float(f'{value:.2g}'))))}f}"
+
+
+def value_text(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def marked(title: str, role: str) -> str:
+    """The title, saying so if it is a genie's or a bound's."""
+    return title if role == "estimator" or role in title.lower() else f"{title} ({role})"
