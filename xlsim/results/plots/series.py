@@ -70,7 +70,7 @@ def collect_series(files: Sequence[Results], names: Sequence[str]) -> list[Serie
             cells = [_cell(results, index, column, summary) for (index, _), summary in zip(points, own, strict=True)]
             style, shared = chosen[label], labels.count(label) > 1
             # A user's method may be labelled like a built-in one, and must not pass for it.
-            title = style.title if methods[label] == label else label
+            title = style.title if methods.get(label) == label else label
             look = {
                 "color": style.colour,
                 "marker": "" if role == "bound" else style.marker,
