@@ -1,16 +1,61 @@
 """Finding files, and writing them so that a failure never leaves half of one."""
 
+import errno
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from xlsim.errors import InputError, RunError
 
+# How long to keep trying a write that is refused, as Windows does while a reader or a virus scanner has the file open.
+RETRY_SECONDS = 10.0
+_PASSING_ERRORS = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.EAGAIN, errno.ETXTBSY, errno.ESTALE, errno.ETIMEDOUT)
+
 
 def reason(error: OSError) -> str:
     return error.strerror or str(error)
+
+
+def may_pass(error: BaseException | None) -> bool:
+    """Whether a write that failed in this way may work a moment later."""
+    return isinstance(error, PermissionError) or (isinstance(error, OSError) and error.errno in _PASSING_ERRORS)
+
+
+def patiently(write: Callable[[], object]) -> None:
+    """Call `write` until it is no longer refused, for up to RETRY_SECONDS."""
+    deadline = time.monotonic() + RETRY_SECONDS
+    while True:
+        try:
+            write()
+            return
+        except OSError as error:
+            if not may_pass(error) or time.monotonic() > deadline:
+                raise
+        time.sleep(0.1)
+
+
+def put_on_disk(stream: BinaryIO) -> None:
+    stream.flush()
+    try:
+        os.fsync(stream.fileno())
+    except OSError as error:
+        # Some shares cannot be asked to, and write in their own time.
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
+            raise
+
+
+@contextmanager
+def anchored(path: Path) -> Iterator[Path]:
+    """`path` made absolute, so that no change of folder can move it. Errors still name it as the user did."""
+    absolute = path.absolute()
+    try:
+        yield absolute
+    except (InputError, RunError) as error:
+        error.args = tuple(part.replace(str(absolute), str(path)) for part in error.args)
+        raise
 
 
 def find_file(name: str, folders: tuple[Path, ...]) -> Path:
@@ -60,11 +105,11 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     try:
         with draft.open("w+b") as stream:
             yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
+            put_on_disk(stream)
+        # There may be no earlier file, and many shares refuse to change permissions.
+        with suppress(OSError):
             draft.chmod(target.stat().st_mode)
-        draft.replace(target)
+        patiently(lambda: draft.replace(target))
     except OSError as error:
         raise RunError(f"cannot write {path}: {reason(error)}") from error
     finally:

@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from xlsim.api.arguments import FilePath, as_scenario
+from xlsim.files import anchored
 from xlsim.results.data import Results
 from xlsim.scenario.cautions import cautions
 from xlsim.scenario.plan import Plan
@@ -23,6 +25,7 @@ def run(
     client: Any = None,
     shard: tuple[int, int] | None = None,
     progress: Callable[[int, int], None] | None = None,
+    retry_failed: bool = False,
 ) -> Results:
     """Run a scenario. An estimator's failures are recorded, and reported in one warning.
 
@@ -34,18 +37,17 @@ def run(
         client: A Dask `Client`, or a scheduler's address, to run on instead of local processes.
         shard: (i, n) to run only every n-th trial.
         progress: Called with the trials finished and the trials to run.
+        retry_failed: Run again the trials that `output` holds as failed. A failed preparation always is.
 
     Raises:
         InputError: If the scenario cannot run, or `output` holds a different one.
         RunError: If the run cannot go on; `output` keeps what was finished.
     """
-    execution = Execution(workers, client, Shard(*shard or ()))
-    with Plan(as_scenario(scenario)) as plan:
+    execution = Execution(workers, client, Shard(*shard or ()), retry_failed)
+    with nullcontext() if output is None else anchored(Path(output)) as path, Plan(as_scenario(scenario)) as plan:
         for caution in cautions(plan):
             warnings.warn(caution, stacklevel=2)
-        results = run_plan(
-            plan, None if output is None else Path(output), overwrite, execution, progress or (lambda *_: None)
-        )
+        results = run_plan(plan, path, overwrite, execution, progress or (lambda *_: None))
     if results.failures:
         warnings.warn(f"{results.failures} results are failures; the first: {results.messages[0]}", stacklevel=2)
     return results

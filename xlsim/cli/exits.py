@@ -1,13 +1,16 @@
 """From errors and signals to a short message and an exit status."""
 
+import _thread
 import functools
 import signal
 import threading
 import time
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, ParamSpec
+from types import FrameType
+from typing import ParamSpec
 
 import typer
 
@@ -15,6 +18,9 @@ from xlsim.cli.terminal import tell, warn
 from xlsim.errors import InputError, RunError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+# A signal that has not ended the command after this long was swallowed, perhaps by a user's estimator, or is waiting
+# for an import that hangs.
+PATIENCE_SECONDS = 3.0
 Arguments = ParamSpec("Arguments")
 
 
@@ -38,22 +44,50 @@ def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
     return run_command
 
 
+class _Interrupter:
+    """A signal handler that raises KeyboardInterrupt, but not again while the last checkpoint is being written."""
+
+    def __init__(self) -> None:
+        self.first: float | None = None
+        self.raised: float | None = None
+        self.is_installed = True
+
+    def __call__(self, number: int, frame: FrameType | None) -> None:
+        now = time.monotonic()
+        self.first = self.first or now
+        if self.raised and now - self.raised < PATIENCE_SECONDS:
+            return
+        # Libraries that are interrupted while they load print tracebacks of their own, or swallow the exception.
+        if _is_importing(frame) and now - self.first < PATIENCE_SECONDS:
+            _thread.start_new_thread(self._repeat, (number,))  # `threading` takes locks, which a handler must not
+            return
+        self.raised = now
+        raise KeyboardInterrupt
+
+    def _repeat(self, number: int) -> None:
+        time.sleep(0.02)
+        if self.is_installed:
+            signal.raise_signal(number)
+
+
+def _is_importing(frame: FrameType | None) -> bool:
+    return any(each.f_code.co_filename.startswith("<frozen importlib") for each, _ in traceback.walk_stack(frame))
+
+
 @contextmanager
 def _stop_on_signals() -> Iterator[None]:
-    """Treat a batch scheduler's SIGTERM like Ctrl-C, and let no second signal cut the last checkpoint short."""
+    """Treat a batch scheduler's SIGTERM like Ctrl-C."""
     numbers = [signal.SIGINT, signal.SIGTERM] if threading.current_thread() is threading.main_thread() else []
-    last = -1e9
-
-    def interrupt(*_: Any) -> None:
-        nonlocal last
-        # After a while the first was evidently swallowed, perhaps by a user's estimator.
-        if time.monotonic() - last > 3:
-            last = time.monotonic()
-            raise KeyboardInterrupt
-
-    previous = [signal.signal(number, interrupt) for number in numbers]
+    interrupter = _Interrupter()
+    previous = [signal.signal(number, interrupter) for number in numbers]
     try:
         yield
+    except Exception as error:
+        # Libraries wrap the interruption in errors of their own.
+        if interrupter.raised and not isinstance(error, RunError | typer.Exit):
+            raise KeyboardInterrupt from error
+        raise
     finally:
+        interrupter.is_installed = False
         for number, handler in zip(numbers, previous, strict=True):
             signal.signal(number, handler)

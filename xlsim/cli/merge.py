@@ -20,10 +20,10 @@ def merge(
 ) -> None:
     """Join results files, such as shards. A trial that several hold counts once."""
     from xlsim.results.hdf5 import read_results, write_results
+    from xlsim.results.locking import WriterLock
     from xlsim.results.merging import merge as join
-    from xlsim.results.store import sole_writer
 
-    with sole_writer(output):
+    with WriterLock(output):
         check_output(output, overwrite, tuple(files))
         merged = join((str(file), read_results(file)) for file in files)
         write_results(merged, output)

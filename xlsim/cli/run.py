@@ -12,11 +12,14 @@ import typer
 from xlsim.cli import options
 from xlsim.cli.exits import FAILED
 from xlsim.cli.summary import show_summary
-from xlsim.cli.terminal import progress_display, say, warn
+from xlsim.cli.terminal import progress_display, say, tell, warn
 from xlsim.errors import InputError, RunError
+from xlsim.files import anchored
 
 if TYPE_CHECKING:
     from xlsim.scenario.schema import Scenario
+
+RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Run failed trials of the results file again.")]
 
 
 def run(
@@ -30,15 +33,17 @@ def run(
     overwrite: options.Overwrite = False,
     scheduler: options.Scheduler = None,
     shard: options.ShardText = None,
+    retry_failed: RetryFailed = False,
 ) -> None:
     """Run a scenario. The same command again computes only what its results file lacks."""
     draft = options.draft_from_flags(scenario, assignments, estimators, trials, seed)
-    _simulate(draft.build(), output, "results", overwrite, workers, scheduler, shard)
+    _simulate(draft.build(), output, "results", overwrite, workers, scheduler, shard, retry_failed)
 
 
 def sweep(
     param: Annotated[
-        str, typer.Option(metavar="NAME", help="A dotted key, or snr, distance, beams, antennas, kappa or paths.")
+        str,
+        typer.Option(metavar="NAME", help="A dotted key, or a short name such as snr, distance, beams or subcarriers."),
     ],
     scenario: options.OptionalScenario = None,
     values: Annotated[
@@ -53,11 +58,12 @@ def sweep(
     overwrite: options.Overwrite = False,
     scheduler: options.Scheduler = None,
     shard: options.ShardText = None,
+    retry_failed: RetryFailed = False,
 ) -> None:
     """Run a scenario with one key swept, in place of its own sweep."""
     draft = options.draft_from_flags(scenario, assignments, estimators, trials, seed).sweep_only(param, values)
     stem = "sweep-" + re.sub(r"[^\w.\-]", "_", param.strip())
-    _simulate(draft.build(), output, stem, overwrite, workers, scheduler, shard)
+    _simulate(draft.build(), output, stem, overwrite, workers, scheduler, shard, retry_failed)
 
 
 @contextmanager
@@ -78,6 +84,7 @@ def _simulate(
     workers: int | None,
     scheduler: str | None,
     shard_text: str | None,
+    retry_failed: bool,
 ) -> None:
     from xlsim.scenario.cautions import cautions
     from xlsim.scenario.plan import Plan
@@ -90,9 +97,9 @@ def _simulate(
             raise InputError(f"--shard {shard_text}: write it as i/n, such as 2/8")
         shard = Shard(int(parts[1]), int(parts[2]))
         default_stem += f"-{shard.index}of{shard.count}"
-    output, execution = output or Path(f"{default_stem}.h5"), Execution(workers, scheduler, shard)
+    output, execution = output or Path(f"{default_stem}.h5"), Execution(workers, scheduler, shard, retry_failed)
     has_started = False
-    with Plan(scenario) as plan:
+    with anchored(output) as path, Plan(scenario) as plan:
         for caution in cautions(plan):
             warn(caution)
         try:
@@ -103,7 +110,7 @@ def _simulate(
                     has_started = True
                     show(finished, total)
 
-                results = run_plan(plan, output, overwrite, execution, progress)
+                results = run_plan(plan, path, overwrite, execution, progress)
         except (KeyboardInterrupt, RunError, InputError) as stop:
             if has_started:
                 again = "the same command" + " without --overwrite" * overwrite
@@ -112,4 +119,6 @@ def _simulate(
     show_summary(results)
     say(f"Wrote {output}")
     if results.failures:
+        if not retry_failed:
+            tell("Once the cause is mended, add --retry-failed to run the failed trials again.")
         raise typer.Exit(FAILED)

@@ -1,9 +1,11 @@
 """Printing. Users' text is never read as markup, and its control characters never reach the terminal."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import IO
 
 from rich import box
 from rich.console import Console
@@ -11,13 +13,47 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from xlsim.errors import RunError
+from xlsim.files import reason
+
 PLAIN_PROGRESS_SECONDS = 5.0
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """A reader that has left, as `head` does, is no reason to end a run."""
+        self.quiet = True
+        _discard(self.file)
+
+
+def _discard(stream: IO[str]) -> None:
+    with suppress(OSError), open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def flush_output() -> None:
+    """Before the process ends, when Python would complain of what it cannot write."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            _discard(stream)
+
+
+def _print(content: Text | Table, stderr: bool = False) -> None:
+    console = _console(stderr)
+    try:
+        console.print(content, soft_wrap=isinstance(content, Text))
+    except OSError as error:
+        _discard(console.file)
+        if not stderr:
+            raise RunError(f"cannot write the standard output: {reason(error)}") from error
 
 
 def _console(stderr: bool = False) -> Console:
     # Into a file or a pipe, rows are never folded.
     is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
-    return Console(stderr=stderr, highlight=False, emoji=False, markup=False, width=None if is_terminal else 1000)
+    return _Console(stderr=stderr, highlight=False, emoji=False, markup=False, width=None if is_terminal else 1000)
 
 
 def plain(text: object, style: str = "") -> Text:
@@ -25,12 +61,12 @@ def plain(text: object, style: str = "") -> Text:
 
 
 def say(text: object = "", style: str = "") -> None:
-    _console().print(plain(text, style), soft_wrap=True)
+    _print(plain(text, style))
 
 
 def tell(text: object, style: str = "") -> None:
     """To standard error: errors, warnings and progress."""
-    _console(stderr=True).print(plain(text, style), soft_wrap=True)
+    _print(plain(text, style), stderr=True)
 
 
 def warn(text: object) -> None:
@@ -50,7 +86,7 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: I
         table.add_column(plain(header), justify="left" if index in flush_left else "right", overflow="fold")
     for row in rows:
         table.add_row(*map(plain, row))
-    _console().print(table)
+    _print(table)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Results to and from HDF5."""
 
+import errno
 import io
 import json
 import os
@@ -13,11 +14,17 @@ from numpy.typing import NDArray
 
 from xlsim import limits
 from xlsim.errors import InputError, describe
-from xlsim.files import reason, replacing
+from xlsim.files import replacing
+from xlsim.matrices.hdf5_opening import open_hdf5
 from xlsim.results.data import Results, dimension_sizes, variable_shape
 from xlsim.results.layout import ALWAYS, FORMAT_NAME, FORMAT_VERSION, VARIABLES, Status
+from xlsim.results.migration import migrate
 
 MESSAGE_BYTES = 400
+
+
+class UnusableFileError(InputError):
+    """A file that could be read, and holds no results that any xlsim could use."""
 
 
 def message_table(messages: list[str], capacity: int) -> NDArray[np.bytes_]:
@@ -109,22 +116,21 @@ def read_results(path: str | os.PathLike[str]) -> Results:
     try:
         with open(path, "rb") as stream:
             signature = stream.read(8)
-    except OSError as error:
-        raise InputError(f"{path}: {reason(error)}") from error
-    if signature != b"\x89HDF\r\n\x1a\n":
-        raise InputError(f"{path}: is {'not an xlsim results file' if signature else 'empty'}")
-    try:
-        with h5py.File(path, "r", locking=False) as file:
+        if signature != b"\x89HDF\r\n\x1a\n":
+            raise UnusableFileError(f"{path}: is {'not an xlsim results file' if signature else 'empty'}")
+        with open_hdf5(Path(path)) as file:
             return _read(file, str(path))
-    except InputError:
+    except (InputError, MemoryError):
         raise
-    except Exception as error:  # damage surfaces as errors of every kind
-        raise InputError(f"{path}: is truncated or damaged ({describe(error)})") from error
+    except Exception as error:  # damage surfaces as errors of every kind, but none with the system's error number
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise InputError(f"{path}: {os.strerror(error.errno or 0)}") from error
+        raise UnusableFileError(f"{path}: is truncated or damaged ({describe(error)})") from error
 
 
 def _read(file: h5py.File, name: str) -> Results:
     if str(file.attrs.get("format")) != FORMAT_NAME:
-        raise InputError(f"{name}: is an HDF5 file, but not an xlsim results file")
+        raise UnusableFileError(f"{name}: is an HDF5 file, but not an xlsim results file")
     if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
         raise InputError(
             f"{name}: has newer format version {version}; this xlsim reads up to {FORMAT_VERSION}, so upgrade it"
@@ -146,10 +152,11 @@ def _read(file: h5py.File, name: str) -> Results:
     for variable, values in variables.items():
         if values.shape != variable_shape(variable, points, dimension_sizes(results)):
             raise ValueError(f"{variable} has the wrong shape")
-    for variable in ("nmse", "runtime_s", "rate"):
+    for variable in ("nmse", "runtime_s", "rate", "predicted_nmse"):
         if variable in variables:
             variables[variable][results.status != Status.DONE] = np.nan
     variables["failure"][results.status != Status.FAILED] = -1
     if variables["failure"].max() >= len(messages):
         raise ValueError("a failure has no message")
+    migrate(results, version)
     return results

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 FORMAT_NAME = "xlsim-results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Status(IntEnum):
@@ -34,6 +34,7 @@ VARIABLES = {
     "runtime_s": Variable(_SCORE, "s", "time for all that depends on the trial"),
     "failure": Variable(_SCORE, "", "index into message, or -1", "<i4", -1),
     "prepare_s": Variable(("estimator",), "s", "time for one worker's preparation"),
+    "predicted_nmse": Variable(_SCORE, "1", "the method's own forecast of its NMSE, linear"),
     "rate": Variable(_SCORE, "bit/s/Hz", "achievable rate with beams from the estimate"),
     "rate_perfect": Variable(_LINK, "bit/s/Hz", "achievable rate with beams from the true channel"),
     "channel_index": Variable(_LINK, "", "which matrix of the channel file, from 0", "<i4", -1),

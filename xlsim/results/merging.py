@@ -12,23 +12,41 @@ from xlsim import limits
 from xlsim.errors import InputError
 from xlsim.results.data import Results, blank_variables, dimension_sizes, variable_shape
 from xlsim.results.layout import VARIABLES, Status
-from xlsim.scenario.identity import is_fingerprint
+from xlsim.results.revisions import is_set_aside, set_aside_outdated
+from xlsim.scenario.identity import fact_key, is_fingerprint, label_of, unstated
 from xlsim.scenario.sweep import Coordinate
+
+# Of a value in a message; an option may be a long list.
+SHOWN_CHARACTERS = 80
 
 
 def differences(first: Results, second: Results) -> list[str]:
     """Why two sets of results may not share a file, one line per key; empty if they may."""
-
-    def shown(value: Any) -> str:
-        return "the default" if value is None else json.dumps(value, ensure_ascii=False)
-
     found = []
-    if set(first.sweep) != set(second.sweep):
+    labels = [*first.estimators, *second.estimators]
+    # An estimator that has no facts on one side has no results there.
+    shared = [
+        label for label in labels if all(fact_key(label, ".method") in each._identity for each in (first, second))
+    ]
+    defaults = unstated(first._identity, shared)
+    same_sweep = set(first.sweep) == set(second.sweep)
+    if not same_sweep:
         found.append("sweep: {}, not {}".format(*(", ".join(each.sweep) or "nothing" for each in (first, second))))
-    for key, value in first._identity.items():
-        if (other := second._identity.get(key, value)) != value:
-            found.append(f"{key}: changed" if is_fingerprint(key) else f"{key}: {shown(value)}, not {shown(other)}")
+    for key in first._identity | second._identity:
+        if key not in first._identity or key not in second._identity:
+            # Keys in brackets are about one sweep point or file, and a plug-in's options follow from its code.
+            is_setting = key in defaults if label_of(key, labels) else not key.endswith(")")
+            if not (is_setting and same_sweep):
+                continue
+        one, other = (each._identity.get(key, defaults.get(key)) for each in (first, second))
+        if one != other:
+            found.append(f"{key}: changed" if is_fingerprint(key) else f"{key}: {_shown(one)}, not {_shown(other)}")
     return found
+
+
+def _shown(value: Any) -> str:
+    text = "the default" if value is None else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= SHOWN_CHARACTERS else f"{text[:SHOWN_CHARACTERS]}…"
 
 
 def check_size(names: Sequence[str], points: tuple[int, ...], sizes: dict[str, int]) -> None:
@@ -43,7 +61,7 @@ def check_size(names: Sequence[str], points: tuple[int, ...], sizes: dict[str, i
 
 
 def combine(parts: Sequence[Results]) -> Results:
-    """All points, estimators and trials of parts with no `differences`. Of repeated results, the first stays."""
+    """All points, estimators and trials of parts with no `differences`. Of repeats, the first good one stays."""
     sweep = {key: _joined([part.sweep[key] for part in parts]) for key in parts[0].sweep}
     roles = {label: role for part in parts for label, role in zip(part.estimators, part.roles, strict=True)}
     messages = list(dict.fromkeys(message for part in parts for message in part.messages))
@@ -68,6 +86,10 @@ def combine(parts: Sequence[Results]) -> Results:
     )
     for part in parts:
         _absorb(whole, part)
+    for column, label in enumerate(whole.estimators):
+        if is_set_aside(whole, label):
+            status = whole.status[..., column, :]
+            status[status == Status.PENDING] = Status.SKIPPED
     return whole
 
 
@@ -114,6 +136,7 @@ def _absorb(whole: Results, part: Results) -> None:
     for source, target in enumerate(points):
         status, held = by_point(part, "status")[source], by_point(whole, "status")[target][columns, : part.trials]
         taken = (status != Status.PENDING) & ((held == Status.PENDING) | (held == Status.SKIPPED))
+        taken |= (status == Status.DONE) & (held == Status.FAILED)
         masks = {("estimator", "trial"): taken, ("estimator",): taken.any(axis=1)}
         drawn = (taken & (status != Status.SKIPPED)).any(axis=0)
         for name in part.variables:
@@ -130,10 +153,11 @@ def _absorb(whole: Results, part: Results) -> None:
 def merge(files: Iterable[tuple[str, Results]]) -> Results:
     """`combine` named results one at a time, so that many shards need no more memory than two."""
     whole, first = None, ""
-    for name, part in files:
+    for name, read in files:
+        part = set_aside_outdated(read)
         if whole is not None and (found := differences(whole, part)):
             raise InputError("\n  ".join([f"{first} and {name} hold different scenarios:", *found]))
-        whole, first = (part, name) if whole is None else (combine([whole, part]), first)
+        whole, first = (combine([part]), name) if whole is None else (combine([whole, part]), first)
     if whole is None:
         raise InputError("there are no results to merge")
     return whole

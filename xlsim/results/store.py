@@ -7,56 +7,34 @@ more disk space, and a checkpoint costs time in proportion to the new results, n
 
 import os
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
 from xlsim.errors import InputError, RunError
-from xlsim.files import check_writable, reason
+from xlsim.files import may_pass, patiently, put_on_disk, reason
 from xlsim.results.data import Results
 from xlsim.results.hdf5 import message_table, write_results
 from xlsim.results.layout import VARIABLES
+from xlsim.results.locking import WriterLock
 
 # On a slow disk checkpoints are spaced out, up to the longer wait, to keep their cost near the given share.
 CHECKPOINT_SECONDS, LONGEST_SECONDS, COST_SHARE = 2.0, 5.0, 0.005
+# The run goes on while checkpoints are refused, until this much work is at stake.
+UNSAVED_SECONDS = 600.0
 SPARE_MESSAGES = 64
 
 
-@contextmanager
-def sole_writer(path: Path) -> Iterator[None]:
-    """Hold the file's lock. The system frees it when the process ends, however that happens."""
-    check_writable(path)
-    target = path.resolve()
-    lock = FileLock(target.with_name(f".{target.name}.lock"), timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"{path} is being written by another run; wait for it, or choose another file with -o"
-        ) from None
-    except NotImplementedError as error:
-        raise InputError(f"cannot write {path}: its file system has no locks; choose another folder with -o") from error
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {reason(error)}") from error
-    try:
-        yield
-    finally:
-        # Removed while still held, so that no other run can lock a file that is about to vanish.
-        with suppress(OSError):
-            os.unlink(lock.lock_file)
-        lock.release()
-
-
 class Store:
-    """Keeps a file in step with `results`. Hold `sole_writer` around it."""
+    """Keeps the file at `path` in step with `results`, while its `lock` is held."""
 
-    def __init__(self, results: Results, path: Path) -> None:
-        self._results, self._path = results, path
+    def __init__(self, results: Results, path: Path, lock: WriterLock) -> None:
+        self._results, self._path, self._lock = results, path, lock
         self._changed: dict[int, tuple[int, int]] = {}
+        self._refused_since: float | None = None
+        lock.check_held()
         self._rewrite()
 
     def _rewrite(self) -> None:
@@ -75,20 +53,42 @@ class Store:
         self._changed[point] = min(known[0], first), max(known[1], stop)
 
     def checkpoint_if_due(self) -> None:
-        if time.monotonic() >= self._due:
-            self.checkpoint()
+        if time.monotonic() < self._due:
+            return
+        try:
+            self._checkpoint()
+            self._refused_since = None
+        except OSError as error:
+            now = time.monotonic()
+            self._refused_since, self._due = self._refused_since or now, now + CHECKPOINT_SECONDS
+            if not may_pass(error) or now - self._refused_since > UNSAVED_SECONDS:
+                raise RunError(f"cannot write {self._path}: {reason(error)}") from error
 
-    def checkpoint(self) -> None:
+    def finish(self) -> None:
+        """The last checkpoint. If the file stays out of reach, the results go to another beside it."""
+        try:
+            patiently(self._checkpoint)
+        except OSError as error:
+            problem = f"cannot write {self._path}: {reason(error)}"
+            if may_pass(error):
+                rescue = self._path.with_stem(f"{self._path.stem}-rescued-{os.getpid()}")
+                with suppress(InputError, RunError):
+                    write_results(self._results, rescue)
+                    problem += f"; all finished trials are in {rescue}, which can take its place"
+            raise RunError(problem) from error
+
+    def _checkpoint(self) -> None:
         if not self._changed:
             return
         start = time.monotonic()
-        try:
-            if len(self._results.messages) > self._capacity or self._was_replaced():
+        self._lock.check_held()
+        if len(self._results.messages) > self._capacity or self._was_replaced():
+            try:
                 self._rewrite()
-            else:
-                self._update()
-        except OSError as error:
-            raise RunError(f"cannot write {self._path}: {reason(error)}") from error
+            except RunError as error:
+                raise error.__cause__ or error from None
+        else:
+            self._update()
         self._changed.clear()
         end = time.monotonic()
         self._due = end + min(max(CHECKPOINT_SECONDS, (end - start) / COST_SHARE), LONGEST_SECONDS)
@@ -105,8 +105,7 @@ class Store:
             for names in ([name for name in self._results.variables if name != "status"], ["status"]):
                 for name in names:
                     self._put_changes(stream, name)
-                stream.flush()
-                os.fsync(stream.fileno())
+                put_on_disk(stream)
         self._written_messages += len(new)
 
     def _put_changes(self, stream: BinaryIO, name: str) -> None:

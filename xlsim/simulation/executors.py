@@ -1,33 +1,62 @@
 """Where batches run: in this process, or in local worker processes."""
 
+import hashlib
 import os
+import shutil
 import signal
+import sys
+import tempfile
 import threading
+import uuid
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager, suppress
-from multiprocessing import Pipe
-from typing import Any, Protocol
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import Pipe, resource_tracker
+from pathlib import Path
+from typing import Any
 
 import loky
 
-from xlsim.simulation.worker import Batch, Outcome, forget_preparations, run_batch
+from xlsim.errors import RunError, describe
+from xlsim.files import reason
+from xlsim.simulation.preparations import forget_preparations
+from xlsim.simulation.shipping import Shipper, run_shipped
+from xlsim.simulation.worker import Batch, Outcome, run_batch
 
+# Pickled methods up to this size go with every batch, and larger ones through a temporary file.
+INLINE_BYTES = 1e6
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 
 
-class Executor(Protocol):
-    def capacity(self) -> int:
-        """How many batches to keep in flight. Raises RunError if the workers are out of reach for good."""
+class Executor(ABC):
+    """`backlog_seconds` is how much work to keep waiting for each unit of capacity, beyond the batches that fill it."""
 
+    backlog_seconds = 0.0
+
+    @abstractmethod
+    def capacity(self) -> int:
+        """How many batches keep the workers busy. Raises RunError if they are out of reach for good."""
+
+    @abstractmethod
     def submit(self, batch: Batch) -> Future[Outcome]: ...
 
-    def lost_worker(self, error: BaseException) -> bool:
-        """Whether a batch failed with this error because its worker died."""
+    def deaths(self, error: BaseException) -> int:
+        """How many workers died with a batch that failed with this error."""
+        return 0
 
-    def close(self) -> None: ...
+    def explain(self, error: BaseException) -> str:
+        """Why a batch failed, if not by a death."""
+        return f"a worker could not run its trials: {describe(error)}"
+
+    def forget(self, run: str) -> None:
+        """Free what a run that has ended still holds."""
+        forget_preparations(run)
+
+    def close(self) -> None:  # noqa: B027
+        """End the workers, or the connection to them."""
 
 
 def available_cores() -> int:
@@ -35,7 +64,7 @@ def available_cores() -> int:
     return int(loky.cpu_count())
 
 
-class InProcess:
+class InProcess(Executor):
     def capacity(self) -> int:
         return 1
 
@@ -44,66 +73,85 @@ class InProcess:
         future.set_result(run_batch(batch))
         return future
 
-    def lost_worker(self, error: BaseException) -> bool:
-        return False
 
-    def close(self) -> None:
-        forget_preparations()
-
-
-class LocalPool:
+class LocalPool(Executor):
     """Worker processes that end as soon as the run closes its end of a pipe, or dies."""
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
         self._watched, self._lifeline = Pipe(duplex=False)
-        self._pool = self._start()
+        self._folder = Path(tempfile.gettempdir(), f"xlsim-{uuid.uuid4().hex}")
+        self._shipper = Shipper(self._keep)
         self._running: list[Future[Outcome]] = []
+        with _interrupts_held():
+            self._pool = self._start()
 
     def _start(self) -> Any:
-        return loky.ProcessPoolExecutor(self._workers, initializer=_serve, initargs=(self._watched,), env=_ONE_THREAD)
+        arguments = self._watched, self._folder
+        return loky.ProcessPoolExecutor(self._workers, initializer=_serve, initargs=arguments, env=_ONE_THREAD)
+
+    def _keep(self, pickled: bytes) -> bytes | Path:
+        if len(pickled) <= INLINE_BYTES:
+            return pickled
+        file = self._folder / hashlib.sha256(pickled).hexdigest()
+        try:
+            self._folder.mkdir(0o700, exist_ok=True)
+            if not file.exists():
+                file.write_bytes(pickled)
+        except OSError as error:
+            raise RunError(f"cannot put the estimators' files in {self._folder}: {reason(error)}") from error
+        return file
 
     def capacity(self) -> int:
         return 2 * self._workers
 
     def submit(self, batch: Batch) -> Future[Outcome]:
+        arguments = self._shipper.arguments(batch)
         with _interrupts_held():
             try:
-                future: Future[Outcome] = self._pool.submit(run_batch, batch)
+                future: Future[Outcome] = self._pool.submit(run_shipped, *arguments)
             except BrokenExecutor:
                 self._pool.shutdown()
                 self._pool = self._start()
-                future = self._pool.submit(run_batch, batch)
+                future = self._pool.submit(run_shipped, *arguments)
             self._running = [each for each in (*self._running, future) if not each.done()]
         return future
 
-    def lost_worker(self, error: BaseException) -> bool:
-        return isinstance(error, BrokenExecutor)
+    def deaths(self, error: BaseException) -> int:
+        return int(isinstance(error, BrokenExecutor))
 
     def close(self) -> None:
         # Idle workers leave in good order, so that what a user's estimator printed or opened is flushed.
         self._pool.shutdown(kill_workers=not all(future.done() for future in self._running))
         self._lifeline.close()
         self._watched.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
 
 
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """Workers started in here inherit the block, so a Ctrl-C cannot hit them before they ignore it."""
-    if not hasattr(signal, "pthread_sigmask"):
+    """Put off Ctrl-C and SIGTERM, since a worker that is hit or abandoned while it starts prints a traceback."""
+    held: list[int] = []
+    numbers = [signal.SIGINT, signal.SIGTERM] if threading.current_thread() is threading.main_thread() else []
+    handlers = {number: handler for number in numbers if callable(handler := signal.getsignal(number))}
+    with ExitStack() as restore:
+        restore.callback(lambda: signal.raise_signal(held[0]) if held else None)
+        for number, handler in handlers.items():
+            restore.callback(signal.signal, number, handler)
+            signal.signal(number, lambda number, _: held.append(number))
+        if sys.platform != "win32":
+            # Workers inherit the block, and keep it until they ignore the signal. Starting the tracker would lift it.
+            resource_tracker.ensure_running()
+            previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            restore.callback(signal.pthread_sigmask, signal.SIG_SETMASK, previous)
         yield
-        return
-    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
-def _serve(lifeline: Any) -> None:
+def _serve(lifeline: Any, folder: Path) -> None:
     def leave_with_the_run() -> None:
         with suppress(EOFError, OSError):
             lifeline.recv()
+        shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

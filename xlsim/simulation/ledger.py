@@ -5,19 +5,18 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from xlsim.errors import InputError
 from xlsim.results.data import Results, blank_variables
-from xlsim.results.hdf5 import fit_message, read_results
+from xlsim.results.hdf5 import fit_message
 from xlsim.results.layout import ALWAYS, LOS_VARIABLES, NLOS_VARIABLES, Status
-from xlsim.results.merging import by_point, check_size, combine, differences, positions
+from xlsim.results.merging import by_point, check_size, positions
 from xlsim.results.store import Store
 from xlsim.scenario.identity import identity, resolved_scenario
 from xlsim.scenario.plan import Plan
+from xlsim.simulation.resuming import resumed
 from xlsim.simulation.worker import Batch, Outcome
 
 # Beyond this many different messages, further failures share one.
 MOST_MESSAGES = 20_000
-_WAYS_OUT = "choose another file with -o, or replace this one with --overwrite"
 
 
 def blank_results(plan: Plan) -> Results:
@@ -29,6 +28,7 @@ def blank_results(plan: Plan) -> Results:
     }
     names = [
         *ALWAYS,
+        "predicted_nmse",
         *("rate", "rate_perfect") * any(point.settings.rate_streams for point in plan.points),
         *("channel_index",) * (len(drawn) < len(plan.points)),
         *LOS_VARIABLES * bool(drawn),
@@ -40,22 +40,16 @@ def blank_results(plan: Plan) -> Results:
     return Results(plan.axes, labels, roles, variables, [], resolved_scenario(plan), [], identity(plan))
 
 
-def _with_earlier(blank: Results, path: Path) -> Results:
-    try:
-        earlier = read_results(path)
-    except InputError as error:
-        raise InputError(f"{error}; {_WAYS_OUT}") from error
-    if found := differences(earlier, blank):
-        raise InputError("\n  ".join([f"{path} holds results of a different scenario:", *found]) + f"\n{_WAYS_OUT}")
-    return combine([earlier, blank])
-
-
 class Ledger:
-    """Takes points and estimators as the plan numbers them; the results may hold more, from an `earlier` file."""
+    """Takes points and estimators as the plan numbers them; the results may hold more, from an `earlier` file.
 
-    def __init__(self, plan: Plan, earlier: Path | None) -> None:
+    Args:
+        trials: Those that this run computes at each point, and in which it tries failures again.
+    """
+
+    def __init__(self, plan: Plan, earlier: Path | None, trials: NDArray[np.intp], retry_failed: bool) -> None:
         blank = blank_results(plan)
-        self.results = _with_earlier(blank, earlier) if earlier else blank
+        self.results = resumed(earlier, blank, trials, retry_failed) if earlier else blank
         self.store: Store | None = None
         self._plan = plan
         self._points, columns = positions(self.results, blank)
@@ -81,7 +75,7 @@ class Ledger:
         self._touch(batch.point, trials)
         links = dict(outcome.links)
         if stack := self._plan.points[batch.point].stack:
-            links["channel_index"] = (trials % stack.count).tolist()
+            links["channel_index"] = [stack.index_in_file(trial) for trial in trials.tolist()]
         for name, rows in links.items():
             values = np.array(rows)
             by_point(self.results, name)[(point, trials, *map(slice, values.shape[1:]))] = values

@@ -13,11 +13,13 @@ from xlsim.results.layout import Status
 from xlsim.results.statistics import interval_db
 from xlsim.scenario.plan import Plan
 from xlsim.simulation.ledger import Ledger
-from xlsim.simulation.worker import Batch, Outcome, Task
+from xlsim.simulation.preparations import Task
+from xlsim.simulation.worker import Batch, Outcome
 
 TARGET_SECONDS = 0.3
 MOST_TRIALS = 2000
-MOST_MATRIX_BYTES = 16e6
+# Of channel matrices in a batch, unless one alone is larger. Dask advises against messages over 10 MB.
+MOST_MATRIX_BYTES = 8e6
 # The stopping rule looks at fixed numbers of trials, each this much above the last, so timing cannot change it.
 LOOK_GROWTH = 1.25
 
@@ -53,6 +55,7 @@ class Schedule:
     """Points that share their preparations take turns, so a partial file has a little of each.
 
     Attributes:
+        run: Tells this run's batches and preparations from those of any other.
         finished, total: Trials, summed over the points, that this run has done and has to do.
     """
 
@@ -61,14 +64,14 @@ class Schedule:
         self._returned: deque[Batch] = deque()
         self._latest_seconds = TARGET_SECONDS
         self.finished = self.total = 0
-        run = uuid.uuid4().hex
+        self.run = uuid.uuid4().hex
+        self._sources = tuple(entry.source for entry in plan.entries)
         self._points: list[_Progress] = []
         groups: dict[tuple[str, ...], deque[_Progress]] = {}
         for index, point in enumerate(plan.points):
             tasks = tuple(
                 Task(
-                    f"{run}/{id(point.methods[entry.label])}",
-                    entry.source,
+                    f"{self.run}/{id(point.methods[entry.label])}",
                     point.settings.estimators[entry.position].options,
                 )
                 for entry in plan.entries
@@ -122,22 +125,25 @@ class Schedule:
 
     def _take(self, progress: _Progress, capacity: int) -> Batch:
         point = self._plan.points[progress.point]
-        fitting = TARGET_SECONDS / (progress.seconds_per_trial or self._latest_seconds)
+        seconds_per_trial = progress.seconds_per_trial or self._latest_seconds
         # Toward the end, smaller batches keep every worker busy.
-        size = min(fitting, MOST_TRIALS, (self.total - self.finished) / capacity)
+        size = min(TARGET_SECONDS / seconds_per_trial, MOST_TRIALS, (self.total - self.finished) / capacity)
         if point.stack:
-            size = min(size, MOST_MATRIX_BYTES / (16 * point.system.rx.antennas * point.system.tx.antennas))
+            size = min(size, MOST_MATRIX_BYTES / (16 * math.prod(point.system.channel_shape)))
         trials, progress.waiting = np.split(progress.waiting, [max(1, int(size))])
         progress.out += len(trials)
         return Batch(
+            self.run,
             progress.point,
             # Workers get the estimators as tasks; in the settings they could be objects that are costly to send.
             point.settings.model_copy(update={"estimators": ()}),
             point.setup,
             progress.tasks,
+            self._sources,
             trials,
             self._ledger.unfinished(progress.point, trials),
             [point.stack.matrix(trial) for trial in trials.tolist()] if point.stack else None,
+            seconds_per_trial * len(trials),
         )
 
     def complete(self, batch: Batch, outcome: Outcome) -> None:
@@ -153,5 +159,5 @@ class Schedule:
             )
         self._release(progress)
 
-    def retry(self, batch: Batch) -> None:
-        self._returned.append(replace(batch, losses=batch.losses + 1))
+    def retry(self, batch: Batch, deaths: int) -> None:
+        self._returned.append(replace(batch, losses=batch.losses + deaths))

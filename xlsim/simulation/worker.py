@@ -1,7 +1,6 @@
 """What a worker does: run a batch of trials at one sweep point."""
 
 import math
-import threading
 import time
 from dataclasses import dataclass, field
 from functools import cache
@@ -9,10 +8,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 from xlsim.errors import RunError
-from xlsim.estimators.binding import BadEstimateError, Prepared, failure_message
+from xlsim.estimators.binding import BadEstimateError, failure_message
 from xlsim.estimators.protocol import Setup
 from xlsim.physics.channel import Geometry
 from xlsim.physics.metrics import achievable_rate, nmse
@@ -20,6 +18,7 @@ from xlsim.physics.ndarrays import Complexes
 from xlsim.plugins.locating import MethodSource
 from xlsim.results.layout import LOS_VARIABLES, NLOS_VARIABLES
 from xlsim.scenario.schema import Scenario
+from xlsim.simulation.preparations import Preparation, Task, held, one_blas_thread, prepare
 from xlsim.simulation.trial import Trial, draw, noise_variance
 from xlsim.version import __version__
 
@@ -28,32 +27,29 @@ BATCH_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
-class Task:
-    """One estimator at one sweep point. Tasks with the same `key` share their preparation."""
-
-    key: str
-    source: MethodSource
-    options: dict[str, Any]
-
-
-@dataclass(frozen=True)
 class Batch:
     """Everything that a worker needs, so that it shares no file with the run.
 
     Attributes:
+        run: Tells this run from any other that uses the same workers.
         point: The sweep point's position in the plan.
+        sources: Each task's method.
         wanted: Which tasks to run in each trial, shape (tasks, trials).
         matrices: Each trial's channel, if channels come from a file.
-        losses: How often a worker has died while holding it.
+        seconds: How long it is expected to take.
+        losses: How many workers have died while holding it.
     """
 
+    run: str
     point: int
     settings: Scenario
     setup: Setup
     tasks: tuple[Task, ...]
+    sources: tuple[MethodSource, ...]
     trials: NDArray[np.intp]
     wanted: NDArray[np.bool_]
-    matrices: list[Complexes] | None = None
+    matrices: list[Complexes] | None
+    seconds: float
     losses: int = 0
     version: str = __version__
 
@@ -78,58 +74,15 @@ class Outcome:
     seconds: float = 0.0
 
 
-@dataclass(frozen=True)
-class _Prepared:
-    """A method ready to call, or else the `failure` of its preparation."""
-
-    key: str
-    seconds: float
-    ready: Prepared | None
-    failure: str = ""
-
-
-class _WorkerState(threading.local):
-    """Per thread, since a Dask worker may have several and users' estimators need not be thread-safe."""
-
-    def __init__(self) -> None:
-        self.prepared: dict[int, _Prepared] = {}
-        self.controller: ThreadpoolController | None = None
-
-
-_state = _WorkerState()
-
-
 @cache
 def keep_freed_memory() -> None:
     """Free one large block. glibc then keeps smaller ones for reuse, and trials stop paying for fresh pages."""
     np.empty(30 << 20, np.uint8)
 
 
-def forget_preparations() -> None:
-    _state.prepared.clear()
-
-
-def _one_blas_thread() -> Any:
-    _state.controller = _state.controller or ThreadpoolController()
-    return _state.controller.limit(limits=1)
-
-
-def _prepare(position: int, task: Task, setup: Setup) -> _Prepared:
-    if position not in _state.prepared or _state.prepared[position].key != task.key:
-        _state.prepared.pop(position, None)
-        start, ready, failure = time.perf_counter(), None, ""
-        # Not finding the code says nothing about the estimator, so it ends the run instead of failing trials.
-        kind = task.source.load()
-        try:
-            method = kind(kind.options_model.model_validate(task.options), setup)
-            with _one_blas_thread():
-                ready = Prepared(method)
-        except (Exception, SystemExit) as error:
-            failure = f"while preparing: {failure_message(error)}"
-        _state.prepared[position] = _Prepared(task.key, time.perf_counter() - start, ready, failure)
-        # Preparing may have loaded another BLAS.
-        _state.controller = None
-    return _state.prepared[position]
+def is_prepared(batch: Batch) -> bool:
+    """Whether this worker can run the batch without its `sources`."""
+    return all(held(at, task) for at, task in enumerate(batch.tasks) if batch.wanted[at].any())
 
 
 def run_batch(batch: Batch) -> Outcome:
@@ -137,12 +90,16 @@ def run_batch(batch: Batch) -> Outcome:
         raise RunError(f"a worker has xlsim {__version__}, and the run has {batch.version}; install the same on both")
     keep_freed_memory()
     settings, streams = batch.settings, batch.settings.rate_streams
-    prepared = {at: _prepare(at, task, batch.setup) for at, task in enumerate(batch.tasks) if batch.wanted[at].any()}
-    names = ["nmse", "runtime_s", *["rate"] * bool(streams)]
+    prepared = {
+        at: held(at, task) or prepare(at, task, batch.sources[at], batch.setup)
+        for at, task in enumerate(batch.tasks)
+        if batch.wanted[at].any()
+    }
+    names = ["nmse", "runtime_s", "predicted_nmse", *["rate"] * bool(streams)]
     outcome = Outcome({name: np.full(batch.wanted.shape, np.nan) for name in names})
     outcome.prepare_s = {at: each.seconds for at, each in prepared.items()}
     start = time.perf_counter()
-    with _one_blas_thread():
+    with one_blas_thread():
         for position, number in enumerate(batch.trials.tolist()):
             trial = draw(settings, batch.setup.system, number, batch.matrices[position] if batch.matrices else None)
             link = _geometry_values(trial.channel.geometry) if trial.channel.geometry else {}
@@ -165,22 +122,24 @@ def run_batch(batch: Batch) -> Outcome:
     return outcome
 
 
-def _score(prepared: _Prepared, trial: Trial, settings: Scenario) -> tuple[float, float, float] | str:
-    """NMSE, runtime and rate; or why the estimator failed."""
+def _score(prepared: Preparation, trial: Trial, settings: Scenario) -> tuple[float, ...] | str:
+    """NMSE and runtime, then an estimate's predicted NMSE and rate; or why the estimator failed."""
     if prepared.ready is None:
         return prepared.failure
     try:
         if prepared.ready.method.role == "bound":
-            return *prepared.ready.bound(trial.observation, trial.channel), math.nan
+            return prepared.ready.bound(trial.observation, trial.channel)
         estimate, runtime = prepared.ready.estimate(trial.observation, trial.channel)
         matrix, truth = estimate.H, trial.channel.H
         error = nmse(matrix, truth)
         if not error < 1e200:
             raise BadEstimateError("returned values too large to score")
+        predicted = float(estimate.predicted_nmse)
     except (Exception, SystemExit) as failure:
         return failure_message(failure)
     streams = settings.rate_streams
-    return error, runtime, achievable_rate(matrix, truth, noise_variance(settings), streams) if streams else math.nan
+    rate = achievable_rate(matrix, truth, noise_variance(settings), streams) if streams else math.nan
+    return error, runtime, predicted, rate
 
 
 def _geometry_values(geometry: Geometry) -> dict[str, Any]:
