@@ -3,38 +3,121 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import plain
-from tests.links import PAPER, SMALL, decibels, draw_link
+import xlsim
+from tests.links import SMALL, decibels, draw_link
+from tests.physics.literal import ARRAYS, BAND, HARD, dense_whitener, scenario
 from xlsim.physics import wave_derivatives
 from xlsim.physics.bound import squared_error_bound
 from xlsim.physics.channel import build_channel
 from xlsim.physics.observation import whiten
-from xlsim.physics.paths import Placement
 
-PATH_TERMS = ("rx_direction", "rx_curvature", "tx_direction", "tx_curvature")
+
+def bumped(array, index, step):
+    moved = np.array(array)
+    moved[index] += step
+    return moved
 
 
 def neighbours(geometry, step):
-    """The geometry with each real parameter, in the paper's own coordinates, moved by `step`."""
+    """The geometry with each angle, distance, gain and shadow's edge moved by `step`."""
     for name, value in vars(geometry.placement).items():
-        yield replace(geometry, placement=Placement(**vars(geometry.placement) | {name: value + step}))
+        yield replace(geometry, placement=replace(geometry.placement, **{name: value + step}))
+    rays = geometry.scattering
     for turn in (1, 1j):
         yield replace(geometry, los_gain=geometry.los_gain + turn * step)
-    for at, path in enumerate(geometry.scatterers):
-        for name, turn in (*((term, 1) for term in PATH_TERMS), ("gain", 1), ("gain", 1j)):
-            moved = replace(path, **{name: getattr(path, name) + turn * step})
-            yield replace(geometry, scatterers=(*geometry.scatterers[:at], moved, *geometry.scatterers[at + 1 :]))
+        for at in range(len(rays.gains)):
+            yield replace(geometry, scattering=replace(rays, gains=bumped(rays.gains, at, turn * step)))
+    for end in ("rx", "tx"):
+        legs, shadows = getattr(rays, end), getattr(geometry, f"{end}_shadows")
+        for at in range(len(rays.gains)):
+            changes = [{"distances": bumped(legs.distances, at, step)}]
+            for axis in range(2):
+                directions = bumped(legs.directions, (at, 0, axis), step)
+                changes.append({"directions": directions / np.linalg.norm(directions, axis=2, keepdims=True)})
+            for change in changes:
+                yield replace(geometry, scattering=replace(rays, **{end: replace(legs, **change)}))
+        for at, shadow in enumerate(shadows):
+            for axis in range(len(shadow.shares) if shadow else 0):
+                moved = replace(shadow, shares=tuple(bumped(shadow.shares, axis, step)))
+                yield replace(geometry, **{f"{end}_shadows": (*shadows[:at], moved, *shadows[at + 1 :])})
+
+
+def each_path_alone(geometry):
+    rays = geometry.scattering
+    yield replace(geometry, scattering=replace(rays, gains=0 * rays.gains))
+    for only in np.eye(len(rays.gains)):
+        yield replace(geometry, los_gain=0, scattering=replace(rays, gains=only[:, None] * rays.gains))
+
+
+def bound_by_finite_differences(trial):
+    """tr(J⁻¹G), from the generator alone."""
+    obs, geometry, H = trial.observation, trial.channel.geometry, trial.channel.H
+    system = obs.system
+    # Moving a source also moves its delay, by far more than its wavefront; a narrow step keeps that linear.
+    step = 1e-7 if system.subcarriers > 1 else 1e-6
+    pairs = zip(neighbours(geometry, step), neighbours(geometry, -step), strict=True)
+    slopes = [(build_channel(system, up).H - build_channel(system, down).H) / (2 * step) for up, down in pairs]
+    if system.subcarriers > 1:
+        detuning = (system.wavenumbers - system.wavenumber)[:, None, None]
+        slopes += [-1j * detuning * build_channel(system, path).H for path in each_path_alone(geometry)]
+    # Angles that change nothing, such as a line's roll about itself, are no unknowns.
+    _, strengths, axes = np.linalg.svd(np.reshape(slopes, (len(slopes), -1)).view(float), full_matrices=False)
+    slopes = list(np.ascontiguousarray(axes[strengths > 1e-5]).view(complex).reshape(-1, *H.shape))
+    prior = [0] * len(slopes)
+    if geometry.errors:
+        law, (rx, tx) = geometry.errors.law, H.shape[-2:]
+        for deviation in (law.gain_db / 20 * np.log(10), 1j * np.radians(law.phase_deg)):
+            slopes += [deviation * H * mask for mask in (*np.eye(rx)[:, :, None], *np.eye(tx))]
+        prior += [1] * 2 * (rx + tx)
+    flat = np.reshape(slopes, (len(slopes), -1))
+    seen = (dense_whitener(obs) @ obs.W.conj().T @ np.array(slopes) @ obs.F).reshape(len(slopes), -1)
+    fisher = 2 / obs.noise_var * (seen.conj() @ seen.T).real + np.diag(prior)
+    return np.trace(np.linalg.solve(fisher, (flat.conj() @ flat.T).real))
+
+
+def bound_of(trial):
+    return squared_error_bound(trial.channel.geometry, whiten(trial.observation), trial.observation.noise_var)
 
 
 @pytest.mark.parametrize("model", ["nuswm", "uswm", "parabolic", "sopm"])
-def test_the_bound_equals_its_definition_by_finite_differences(model):
-    channel, obs = draw_link(SMALL, model=model, distance_m=(1, 2), trial=3)
-    pairs = zip(neighbours(channel.geometry, 1e-6), neighbours(channel.geometry, -1e-6), strict=True)
-    slopes = np.array([build_channel(SMALL, up).H - build_channel(SMALL, down).H for up, down in pairs]) / 2e-6
-    seen, flat = (plain.whiten(obs)[1] @ slopes @ obs.F).reshape(24, -1), slopes.reshape(24, -1)
-    fisher, gram = 2 / obs.noise_var * (seen.conj() @ seen.T).real, (flat.conj() @ flat.T).real
-    bound = squared_error_bound(SMALL, channel.geometry, whiten(obs), obs.noise_var)
-    assert bound == pytest.approx(np.trace(np.linalg.solve(fisher, gram)), rel=1e-5)
+@pytest.mark.parametrize(
+    ("rx", "tx"),
+    [("line", "line"), ("plane", "single"), ("tiles", "plane"), ("wide line", "volume"), ("volume", "line")],
+)
+def test_the_bound_equals_its_definition_by_finite_differences(model, rx, tx):
+    trial = xlsim.draw_trial(scenario(rx, tx, model=model), 3)
+    assert bound_of(trial) == pytest.approx(bound_by_finite_differences(trial), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("rx", "tx", "band", "noise", "channel"),
+    [
+        ("line", "single", BAND, "after-combiner", {}),
+        ("single", "tiles", BAND, "per-slot", {"scatterer_model": "parabolic"}),
+        ("plane", "line", BAND, "per-slot", {"shadowing": {"probability": 0.7, "roll_off": 4}}),
+        ("line", "line", {}, "shared", {"calibration": HARD["calibration"]}),
+        ("line", "plane", BAND, "per-slot", {"calibration": {"phase_deg": 9}, "shadowing": {"roll_off": 3}}),
+    ],
+)
+def test_the_bound_counts_delays_edges_and_errors_under_any_noise(rx, tx, band, noise, channel):
+    trial = xlsim.draw_trial(scenario(rx, tx, band, {"noise": noise}, **channel), 1)
+    assert bound_of(trial) == pytest.approx(bound_by_finite_differences(trial), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("rx", "tx", "band", "angles", "unknowns"),
+    [
+        ("line", "line", {}, {"azimuth_deg": 0}, 6 + 2 * 6),
+        ("plane", "single", BAND, {}, 6 + 2 * 6),
+        ("plane", "line", {}, {"elevation_deg": 0, "azimuth_deg": 0, "roll_deg": 0}, 7 + 2 * 7),
+        ("plane", "tiles", BAND, {"distance_m": 500}, 9 + 2 * 9),
+        ("single", "single", BAND, {"nlos_paths": 0}, 3),
+    ],
+)
+def test_with_every_antenna_observed_each_unknown_costs_half_the_noise(rx, tx, band, angles, unknowns):
+    ends = ({key: value for key, value in ARRAYS[name].items() if key != "beams"} for name in (rx, tx))
+    trial = xlsim.draw_trial(scenario(*ends, band, {"design": "orthogonal"}, **angles))
+    assert bound_of(trial) == pytest.approx(unknowns * 0.1 / 2)
 
 
 @pytest.mark.parametrize("name", ["POINT", "COUPLED", "SPHERICAL", "UNIFORM_SPHERICAL", "PARABOLIC", "GENERAL"])
@@ -55,17 +138,25 @@ def test_wave_derivatives_match_finite_differences(name):
 @pytest.mark.parametrize(("law", "parameters"), [({}, 24), ({"nlos_paths": 0}, 6), ({"kappa": 0}, 18)])
 def test_the_bound_counts_real_parameters(law, parameters):
     links = [draw_link(trial=trial, **law) for trial in range(12)]
-    bounds = [squared_error_bound(PAPER, channel.geometry, whiten(obs), 0.1) / 128**2 for channel, obs in links]
+    bounds = [squared_error_bound(channel.geometry, whiten(obs), 0.1) / 128**2 for channel, obs in links]
     assert decibels(np.mean(bounds)) == pytest.approx(decibels(parameters / (2 * 64 * 64 * 10)), abs=0.35)
 
 
 @pytest.mark.parametrize("gap", [1e-3, 1e-6, 1e-9, 0])
 def test_the_bound_stays_finite_as_paths_coincide(gap):
     channel, obs = draw_link()
-    first, _, last = channel.geometry.scatterers
-    twin = replace(first, rx_direction=first.rx_direction + gap, tx_direction=first.tx_direction - gap, gain=0.1j)
+    rays, order = channel.geometry.scattering, [0, 0, 2]
+    rx, tx = (
+        replace(legs, distances=legs.distances[order], directions=bumped(legs.directions[order], (1, 0, 0), shift))
+        for legs, shift in ((rays.rx, gap), (rays.tx, -gap))
+    )
     apart, together = (
-        squared_error_bound(PAPER, geometry, whiten(obs), 0.1)
-        for geometry in (channel.geometry, replace(channel.geometry, scatterers=(first, twin, last)))
+        squared_error_bound(replace(channel.geometry, scattering=each), whiten(obs), 0.1)
+        for each in (rays, replace(rays, rx=rx, tx=tx))
     )
     assert 0.7 * apart < together < 1.15 * apart
+
+
+def test_the_bound_says_before_a_run_that_it_does_not_apply_to_clusters():
+    with pytest.raises(xlsim.InputError, match="crb cannot run here: the bound does not apply to clusters"):
+        xlsim.run(xlsim.Scenario(channel={"clusters": {"rays": 2}}, estimators=["crb"]))

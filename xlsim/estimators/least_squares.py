@@ -1,14 +1,25 @@
 """Least squares, with no model at all and with the true paths."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from xlsim.estimators.protocol import Estimate, Method, NoOptions, Style, true_geometry
+from xlsim.fields import Settings
 from xlsim.physics.blocks import Beamformer, back_project, hermitian
-from xlsim.physics.channel import Channel, path_responses
+from xlsim.physics.channel import Channel
+from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation, whiten
-from xlsim.physics.paths import los_matrix
+from xlsim.physics.ray_shapes import ray_shapes
+
+# Rays of one cluster nearly coincide. Combinations of them below this share of the strongest are lost in rounding.
+_RANK_TOLERANCE = 1e-13
+# Beams that each keep this share of their norm outside the earlier ones can be inverted through their Gram matrix.
+_INDEPENDENT = 1e-4
+# A singular value below this share of the largest comes from repeated beams, stored in single precision or better.
+_REPEATED = 1e-6
 
 
 class LeastSquares(Method[NoOptions]):
@@ -29,40 +40,74 @@ class LeastSquares(Method[NoOptions]):
 
     def operations(self) -> float:
         rx, tx = self.setup.system.rx, self.setup.system.tx
-        return rx.antennas * tx.beams * (rx.beams + tx.antennas)
+        return self.setup.system.subcarriers * rx.antennas * tx.beams * (rx.beams + tx.antennas)
 
 
 def _inverse_adjoint(beamformer: Beamformer) -> Beamformer:
     """The adjoint of the pseudo-inverse."""
     blocks = beamformer.blocks
     if blocks.shape[1] <= blocks.shape[2]:
-        return Beamformer(np.linalg.solve(blocks @ hermitian(blocks), blocks))
-    return Beamformer(hermitian(np.linalg.pinv(blocks)))
+        gram = blocks @ hermitian(blocks)
+        with suppress(np.linalg.LinAlgError):
+            pivots = np.linalg.cholesky(gram).diagonal(axis1=1, axis2=2).real
+            if pivots.min() > _INDEPENDENT * pivots.max():
+                return Beamformer(np.linalg.solve(gram, blocks))
+    return Beamformer(hermitian(np.linalg.pinv(blocks, rcond=_REPEATED)))
 
 
-class GenieLeastSquares(Method[NoOptions]):
+class GenieOptions(Settings):
+    per_subcarrier: bool = False
+    """Fit new gains on each subcarrier, as most papers' oracle does, in place of using the true delays."""
+
+
+class GenieLeastSquares(Method[GenieOptions]):
     """Least squares for the gains of the true paths."""
 
     name = "genie-ls"
     style = Style("Genie-aided LS", "#555555", "x")
+    options_model = GenieOptions
     role = "genie"
     needs_geometry = True
+    wideband = True
+    learns = True  # only the number of rays, for its size
 
     def prepare(self) -> Callable[[Observation, Channel], Estimate]:
         def estimate(obs: Observation, truth: Channel) -> Estimate:
             geometry, whitened = true_geometry(truth), whiten(obs)
-            receive, transmit = path_responses(obs.system, [path for path in geometry.scatterers if path.gain])
-            left, right = whitened.rx.to_beams(receive), whitened.tx.to_beams(transmit)
-            los = los_matrix(obs.system, geometry.placement, geometry.model) * (geometry.los_gain != 0)
-            scattered = (left[:, None, :] * right.conj()).reshape(obs.Y.size, -1)
-            design = np.column_stack([whitened.project(los).ravel(), scattered])
-            gains = np.linalg.lstsq(design, whitened.Y.ravel())[0]
-            return Estimate(gains[0] * los + (receive * gains[1:]) @ hermitian(transmit))
+            measured = whitened.Y.reshape(-1, *whitened.Y.shape[-2:])
+            H = np.empty((len(measured), *obs.system.channel_shape[-2:]), complex)
+            gram, correlations = np.zeros((), complex), np.zeros((), complex)
+            for shapes in ray_shapes(geometry):
+                seen = shapes.through(whitened.rx, whitened.tx)
+                grams, products = seen.gram(), seen.correlations(measured[shapes.band])
+                if self.options.per_subcarrier or len(measured) == 1:
+                    H[shapes.band] = shapes.combined(_solve(grams, products))
+                else:
+                    gram, correlations = gram + grams.sum(axis=0), correlations + products.sum(axis=0)
+            if gram.ndim:
+                # Building the shapes a second time spares holding every ray on every subcarrier.
+                gains = _solve(gram, correlations)
+                for shapes in ray_shapes(geometry):
+                    H[shapes.band] = shapes.combined(gains)
+            return Estimate(H.reshape(obs.system.channel_shape))
 
         return estimate
 
+    @property
+    def _rays(self) -> int:
+        law = self.setup.law
+        return 1 + (law.rays if law and law.clusters else self.setup.assumed_paths)
+
     def operations(self) -> float:
-        return (self.setup.assumed_paths + 1) ** 2 * self.setup.system.rx.beams * self.setup.system.tx.beams
+        return self._rays**2 * math.prod(self.setup.system.observation_shape)
 
     def memory_bytes(self) -> float:
-        return 48.0 * (self.setup.assumed_paths + 1) * self.setup.system.rx.beams * self.setup.system.tx.beams
+        ends = self.setup.system.rx, self.setup.system.tx
+        return 100.0 * self._rays * (self._rays + sum(end.antennas + end.beams for end in ends))
+
+
+def _solve(gram: Complexes, correlations: Complexes) -> Complexes:
+    """The least-squares gains of least norm, from shapes (..., rays, rays) and (..., rays)."""
+    values, vectors = np.linalg.eigh(gram)
+    values = np.where(values > _RANK_TOLERANCE * values[..., -1:], values, np.inf)
+    return np.asarray(vectors @ (hermitian(vectors) @ correlations[..., None] / values[..., None]))[..., 0]

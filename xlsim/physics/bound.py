@@ -4,78 +4,100 @@ import math
 
 import numpy as np
 
-from xlsim.physics.arrays import System
-from xlsim.physics.blocks import hermitian
-from xlsim.physics.channel import Geometry, path_responses
+from xlsim.physics.blocks import Beamformer, block_diagonal, hermitian
+from xlsim.physics.geometry import Geometry
+from xlsim.physics.impairments import log_deviations
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.observation import Whitened
-from xlsim.physics.paths import coupling_product
-from xlsim.physics.wave_derivatives import PARABOLIC, SPHERICAL, UNIFORM_SPHERICAL, wave_with_derivatives
+from xlsim.physics.path_slopes import PathSlopes
+from xlsim.physics.ray_shapes import RayShapes, ray_gains, ray_shapes
 
-_LOS_MODELS = {"nuswm": SPHERICAL, "uswm": UNIFORM_SPHERICAL, "parabolic": PARABOLIC, "sopm": PARABOLIC}
 # Directions in parameter space that change H by less than this share are lost in rounding, and left out.
 _RANK_TOLERANCE = 1e-11
+# A direction that the beams see with less than this share of the best one's information is not identified.
+_UNSEEN = 1e-10
 
 
-def los_derivatives(system: System, geometry: Geometry) -> Complexes:
-    """∂H by the gain, φ_r, φ_t, η and 1/R of the line of sight, shape (5, rx antennas, tx antennas)."""
-    path = geometry.placement.path(geometry.los_gain)
-    parameters = np.array([path.rx_direction, path.tx_direction, path.coupling, 1 / path.range_m])
-    derivatives = wave_with_derivatives(
-        system.wavenumber,
-        system.rx.positions,
-        system.tx.positions,
-        *_LOS_MODELS[geometry.model].expand(parameters),
-        coupling_product(system, geometry.model),
-    )
-    receive, transmit = path_responses(system, [path])
-    derivatives *= receive @ hermitian(transmit)
-    derivatives[1:] *= path.gain
-    return derivatives
-
-
-def scatterer_derivatives(system: System, geometry: Geometry) -> tuple[Complexes, Complexes]:
-    """∂H = left·rightᴴ by each scatterer's gain, φ_r, α_r, φ_t and α_t; shapes (antennas, 5·scatterers)."""
-    paths = [path for path in geometry.scatterers if path.gain]
-    receive, transmit = path_responses(system, paths)
-    rx, tx, turn = system.rx.positions, system.tx.positions, -1j * system.wavenumber
-    left = receive[:, :, None] * np.stack([rx**0, turn * rx, turn * rx**2, rx**0, rx**0], axis=1)[:, None]
-    right = transmit[:, :, None] * np.stack([tx**0, tx**0, tx**0, turn * tx, turn * tx**2], axis=1)[:, None]
-    left[:, :, 1:] *= np.array([path.gain for path in paths])[:, None]
-    return left.reshape(len(rx), -1), right.reshape(len(tx), -1)
-
-
-def _real_gram(dense: Complexes, left: Complexes, right: Complexes) -> Reals:
-    """Re⟨∂H, ∂H⟩ over the real parameters: every fifth derivative is a complex gain's, and counts twice."""
-    flat = dense.reshape(len(dense), len(left) * len(right))
-    cross = (left.conj() * (dense @ right)).sum(axis=1).T
-    outer = (hermitian(left) @ left) * (hermitian(right) @ right).conj()
-    gram = np.block([[flat.conj() @ flat.T, hermitian(cross)], [cross, outer]])
-    identity = np.eye(len(gram))
-    real_parameters = np.hstack([identity, 1j * identity[:, ::5]])
-    return np.asarray((hermitian(real_parameters) @ gram @ real_parameters).real)
-
-
-def squared_error_bound(system: System, geometry: Geometry, whitened: Whitened, noise_var: float) -> float:
+def squared_error_bound(geometry: Geometry, whitened: Whitened, noise_var: float) -> float:
     """The least E‖Ĥ − H‖² of an unbiased estimator that knows each path's model; infinite if too few beams see it.
 
     Notes:
         The bound is tr(J⁻¹G), with J the Fisher matrix of the real parameters and G the Gram matrix of ∂H/∂θ.
         It is taken in a basis where G is the identity, so paths that nearly coincide, which make both matrices
-        nearly singular, leave it finite.
+        nearly singular, leave it finite. Antennas' errors are random unknowns: their law adds its information to J.
     """
-    dense = np.zeros((0, system.rx.antennas, system.tx.antennas), complex)
-    if geometry.los_gain:
-        dense = los_derivatives(system, geometry)
-    left, right = scatterer_derivatives(system, geometry)
-    observed = np.array([whitened.project(matrix) for matrix in dense]).reshape(-1, *whitened.Y.shape)
-    gram = _real_gram(dense, left, right)
-    seen = _real_gram(observed, whitened.rx.to_beams(left), whitened.tx.to_beams(right))
-    units = 1 / np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
-    values, vectors = np.linalg.eigh(gram * np.outer(units, units))
+    gram, seen, count = _gram_matrices(geometry, whitened)
+    paths = gram[:count, :count]
+    units = 1 / np.sqrt(np.where(paths.diagonal() > 0, paths.diagonal(), 1))
+    values, vectors = np.linalg.eigh(paths * np.outer(units, units))
     kept = values > _RANK_TOLERANCE * values[-1]
     basis = units[:, None] * vectors[:, kept] / np.sqrt(values[kept])
-    information = np.linalg.eigvalsh(basis.T @ seen @ basis)
-    if information[0] <= 1e-10 * information[-1]:
+    information = np.linalg.eigvalsh(basis.T @ seen[:count, :count] @ basis)
+    if information[0] <= _UNSEEN * information[-1]:
         return math.inf
-    return float(noise_var / 2 * np.sum(1 / information))
+    if geometry.errors is None:
+        return float(noise_var / 2 * np.sum(1 / information))
+
+    def in_basis(matrix: Reals) -> Reals:
+        cross = matrix[count:, :count] @ basis
+        return np.block([[basis.T @ matrix[:count, :count] @ basis, cross.T], [cross, matrix[count:, count:]]])
+
+    fisher, errors = in_basis(seen), np.arange(basis.shape[1], basis.shape[1] + len(seen) - count)
+    # Only the law tells a common error from the paths' gains, so its weight must stay above rounding.
+    fisher[errors, errors] += max(noise_var / 2, _RANK_TOLERANCE * fisher[errors, errors].max())
+    return float(noise_var / 2 * np.trace(np.linalg.solve(fisher, in_basis(gram))))
+
+
+def _gram_matrices(geometry: Geometry, whitened: Whitened) -> tuple[Reals, Reals, int]:
+    """Re⟨∂H, ∂H⟩ at the antennas and behind the beams, and how many of the unknowns, the first ones, are the paths'."""
+    slopes, system, gains = PathSlopes(geometry), geometry.system, ray_gains(geometry)
+    count, antennas = len(slopes.atoms), (system.rx.antennas + system.tx.antennas) * bool(geometry.errors)
+    sums = np.zeros((2, count + antennas, count + antennas), complex)
+    metrics = (None, (_metric(whitened.rx), _metric(whitened.tx))) if geometry.errors else ()
+    for shapes in ray_shapes(geometry):
+        distinct, factors = slopes.distinct(shapes), slopes.factors[shapes.band]
+        atoms, weights = slopes.paired(distinct), factors.conj()[:, :, None] * factors[:, None, :]
+        for total, each in zip(sums, (atoms, slopes.paired(distinct.through(whitened.rx, whitened.tx))), strict=True):
+            total[:count, :count] += np.sum(weights * each.gram()[:, slopes.atoms[:, None], slopes.atoms], axis=0)
+        for total, metric in zip(sums, metrics, strict=False):
+            cross, own = _error_products(shapes.combined(gains), atoms, metric)
+            total[count:, :count] += np.sum(cross[..., slopes.atoms] * factors[:, None], axis=0)
+            total[count:, count:] += own
+    if geometry.errors is None:
+        return sums[0].real, sums[1].real, count
+    sums[:, :count, count:] = hermitian(sums[:, count:, :count])
+    # Each antenna has a gain error and a phase error, counted in standard deviations.
+    gain, phase = log_deviations(geometry.errors.law)
+    scales = np.repeat([1, gain, 1j * phase], [count, antennas, antennas])
+    order = np.concatenate([np.arange(count + antennas), count + np.arange(antennas)])
+    gram, seen = ((scales.conj()[:, None] * total[np.ix_(order, order)] * scales).real for total in sums)
+    return gram, seen, count
+
+
+def _metric(beams: Beamformer) -> Beamformer:
+    """PᴴP."""
+    return Beamformer(hermitian(beams.blocks) @ beams.blocks)
+
+
+def _error_products(
+    H: Complexes, atoms: RayShapes, metric: tuple[Beamformer, Beamformer] | None
+) -> tuple[Complexes, Complexes]:
+    """Inner products of ∂H by each antenna's factor, which is that antenna's row or column of H.
+
+    Args:
+        H: Shape (m, rx antennas, tx antennas).
+        metric: PᴴP at each end, for products behind the beams.
+
+    Returns:
+        With the atoms, shape (m, antennas of both ends, atoms); and with each other, summed over the m subcarriers.
+    """
+    rx, tx = (block_diagonal(end.blocks) for end in metric) if metric else (np.eye(size) for size in H.shape[1:])
+    atoms, left, right = (atoms.through(*metric), metric[0].to_beams(H), H @ tx) if metric else (atoms, H, H)
+    direct = np.moveaxis(H.conj() * atoms.los, 0, -1)
+    rows = np.concatenate([direct.sum(axis=2), atoms.rx * (H.conj() @ atoms.tx)], axis=2)
+    columns = np.concatenate([direct.sum(axis=1), atoms.tx * (hermitian(H) @ atoms.rx)], axis=2)
+    among_rows = rx * np.tensordot(H.conj(), right, ([0, 2], [0, 2]))
+    among_columns = tx.T * np.tensordot(H.conj(), left, ([0, 1], [0, 1]))
+    between = np.sum(right.conj() * left, axis=0)
+    own = np.block([[among_rows, between], [hermitian(between), among_columns]])
+    return np.concatenate([rows, columns], axis=1), own

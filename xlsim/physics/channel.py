@@ -1,51 +1,37 @@
-"""Random channels: one line-of-sight path and L point scatterers."""
+"""Random channels: a line of sight and L scatterers, between any two arrays and over any band."""
 
 import cmath
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from xlsim.physics.arrays import System
-from xlsim.physics.ndarrays import Complexes
-from xlsim.physics.paths import LosModel, Path, Placement, los_matrix, steering_vectors
+from xlsim.physics.arrays import System, make_system
+from xlsim.physics.geometry import Geometry
+from xlsim.physics.impairments import draw_errors, draw_shadows
+from xlsim.physics.laws import CalibrationLaw, ChannelLaw
+from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes, Reals
+from xlsim.physics.paths import Placement, SpatialPlacement
+from xlsim.physics.ray_shapes import ray_gains, ray_shapes
+from xlsim.physics.scatterers import clustered, draw_scattering, two_angles, within
+from xlsim.physics.streams import Purpose, stream
 
-Span = tuple[float, float]
+__all__ = ["Channel", "ChannelLaw", "Geometry", "build_channel", "draw_channel", "draw_geometry", "impaired"]
 
-
-@dataclass(frozen=True)
-class ChannelLaw:
-    """The distribution that channels are drawn from. Every span is sampled uniformly."""
-
-    model: LosModel = "nuswm"
-    distance_m: Span = (10.0, 20.0)
-    kappa: float = 4.0
-    nlos_paths: int = 3
-    elevation_deg: Span = (-60.0, 60.0)
-    azimuth_deg: Span = (-60.0, 60.0)
-    scatterer_angle_deg: Span = (-60.0, 60.0)
-    scatterer_distance_m: Span = (10.0, 200.0)
-
-
-@dataclass(frozen=True)
-class Geometry:
-    """What was drawn for one trial. A path that κ switches off has zero gain."""
-
-    model: LosModel
-    placement: Placement
-    los_gain: complex
-    scatterers: tuple[Path, ...]
-
-    @property
-    def paths(self) -> tuple[Path, ...]:
-        """The paths that carry power, line of sight first."""
-        return tuple(path for path in (self.placement.path(self.los_gain), *self.scatterers) if path.gain != 0)
+Streams = Callable[[Purpose], np.random.Generator]
 
 
 @dataclass(frozen=True)
 class Channel:
-    """The truth: `H`, shape (rx antennas, tx antennas), and its `geometry`, which is None if H came from a file."""
+    """The truth.
+
+    Attributes:
+        H: Shape (rx antennas, tx antennas), after a subcarrier axis if there are several.
+        geometry: What was drawn; None if H came from a file.
+    """
 
     H: Complexes
     geometry: Geometry | None = None
@@ -54,55 +40,85 @@ class Channel:
         self.H.flags.writeable = False
 
 
-def draw_geometry(law: ChannelLaw, rng: np.random.Generator) -> Geometry:
-    """Draw a placement and scatterers.
+def draw_channel(system: System, law: ChannelLaw, seed: int, trial: int, training: bool = False) -> Channel:
+    """The channel of one trial. Those for `training` share no random number with any scored trial."""
+    streams = partial(stream, seed, trial, training=training)
+    geometry = draw_geometry(law, streams(Purpose.GEOMETRY), system, streams)
+    matrix = _matrix(geometry)
+    if law.unit_power:
+        factor = _to_unit_power(matrix)
+        matrix *= factor
+        geometry = geometry.scaled(factor)
+    return Channel(matrix, geometry)
+
+
+def impaired(
+    matrix: Complexes, law: CalibrationLaw | None, unit_power: bool, seed: int, trial: int, training: bool = False
+) -> Channel:
+    """A channel from a file, with what applies to a channel that has no known paths."""
+    if law:
+        errors = draw_errors(
+            matrix.shape[-2], matrix.shape[-1], law, stream(seed, trial, Purpose.CALIBRATION, training)
+        )
+        matrix = matrix * np.outer(errors.rx, errors.tx)
+    return Channel(matrix * _to_unit_power(matrix) if unit_power else matrix)
+
+
+def _to_unit_power(matrix: Complexes) -> float:
+    return math.sqrt(matrix.size / energy(matrix))
+
+
+def draw_geometry(
+    law: ChannelLaw, rng: np.random.Generator, system: System | None = None, streams: Streams | None = None
+) -> Geometry:
+    """Draw a placement and scatterers, and whatever else the law asks for.
 
     Uniform variates are drawn in a fixed order and scaled afterwards, so a trial keeps its angles
     and its first scatterers when a sweep changes the distance, κ or the number of paths.
     """
-
-    def within(span: Span, fraction: float) -> float:
-        return span[0] + (span[1] - span[0]) * fraction
-
-    los_power = 1.0 if math.isinf(law.kappa) else law.kappa / (1 + law.kappa)
-    distance, rx_elevation, tx_elevation, azimuth, turn = rng.random(5).tolist()
-    placement = Placement(
-        within(law.distance_m, distance),
-        math.radians(within(law.elevation_deg, rx_elevation)),
-        math.radians(within(law.elevation_deg, tx_elevation)),
-        math.radians(within(law.azimuth_deg, azimuth)),
-    )
-    los_gain = cmath.rect(math.sqrt(los_power), 2 * math.pi * turn)
-    scatterers = []
-    for rx_angle, tx_angle, rx_distance, tx_distance, level, turn in rng.random((law.nlos_paths, 6)).tolist():
-        rx_direction = math.sin(math.radians(within(law.scatterer_angle_deg, rx_angle)))
-        tx_direction = math.sin(math.radians(within(law.scatterer_angle_deg, tx_angle)))
-        rx_range = within(law.scatterer_distance_m, rx_distance)
-        tx_range = within(law.scatterer_distance_m, tx_distance)
-        # An exponential power with a uniform phase is a circular Gaussian gain.
-        power = -math.log1p(-level) / (law.nlos_paths * (1 + law.kappa))
-        scatterers.append(
-            Path(
-                gain=cmath.rect(math.sqrt(power), 2 * math.pi * turn),
-                rx_direction=rx_direction,
-                rx_curvature=(1 - rx_direction**2) / (2 * rx_range),
-                tx_direction=tx_direction,
-                tx_curvature=-(1 - tx_direction**2) / (2 * tx_range),
-                range_m=rx_range + tx_range,
-            )
-        )
-    return Geometry(law.model, placement, los_gain, tuple(scatterers))
+    system, streams = system or make_system(), streams or (lambda _: rng)
+    rx, tx, count = system.rx, system.tx, law.nlos_paths
+    direct, scattered = rng.random(5), rng.random((count, 6))
+    spatial = max(rx.layout.dimensions, tx.layout.dimensions) > 1
+    added = streams(Purpose.PLACEMENT).random(3 + 2 * count) if spatial else np.zeros(3 + 2 * count)
+    los_power = 1.0 if math.isinf(law.kappa) or law.gain_law == "thz-reflection" else law.kappa / (1 + law.kappa)
+    los_gain = cmath.rect(math.sqrt(los_power), 2 * math.pi * direct[4])
+    scattering = draw_scattering(system, law, scattered, added[3:].reshape(count, 2))
+    if law.clusters:
+        scattering = clustered(system, scattering, law.clusters, streams(Purpose.CLUSTERS))
+    geometry = Geometry(law.model, _placement(system, law, direct, added), los_gain, system, scattering)
+    if law.shadowing:
+        variates = streams(Purpose.SHADOWING).random((1 + count, 2, 5))
+        rx_shadows = draw_shadows(rx.layout, law.shadowing, variates[:, 0])
+        tx_shadows = draw_shadows(tx.layout, law.shadowing, variates[:, 1])
+        geometry = replace(geometry, rx_shadows=rx_shadows, tx_shadows=tx_shadows)
+    if law.calibration:
+        errors = draw_errors(rx.antennas, tx.antennas, law.calibration, streams(Purpose.CALIBRATION))
+        geometry = replace(geometry, errors=errors)
+    return geometry
 
 
-def path_responses(system: System, paths: Sequence[Path]) -> tuple[Complexes, Complexes]:
-    """The paths' receive and transmit steering vectors, shapes (rx antennas, paths) and (tx antennas, paths)."""
-    terms = np.array([(p.rx_direction, p.rx_curvature, p.tx_direction, p.tx_curvature) for p in paths]).reshape(-1, 4).T
-    return steering_vectors(system.rx, terms[0], terms[1]), steering_vectors(system.tx, terms[2], terms[3])
+def _placement(system: System, law: ChannelLaw, direct: Reals, added: Reals) -> Placement:
+    """A line stands as in the paper, whatever is at the other end."""
+    rx_spatial, tx_spatial = system.rx.layout.dimensions > 1, system.tx.layout.dimensions > 1
+    spans = law.elevation_deg, law.azimuth_deg
+    rx_angles = two_angles(law.angle_law if rx_spatial else "two-angles", spans, direct[1], direct[3])
+    tx_angles = two_angles(law.angle_law if tx_spatial else "two-angles", spans, direct[2], added[0])
+    of_lines = map(float, (within(law.distance_m, direct[0]), rx_angles[0], tx_angles[0], rx_angles[1]))
+    if not (rx_spatial or tx_spatial):
+        return Placement(*of_lines)
+    rx_roll, tx_roll = np.radians(within(law.roll_deg, added[1:3])).tolist()
+    turns = float(tx_angles[1]) * tx_spatial, rx_roll * rx_spatial, tx_roll * tx_spatial
+    return SpatialPlacement(*[*of_lines, *turns])
 
 
 def build_channel(system: System, geometry: Geometry) -> Channel:
-    receive, transmit = path_responses(system, geometry.scatterers)
-    gains = np.array([path.gain for path in geometry.scatterers])
-    matrix = (receive * gains) @ transmit.conj().T
-    matrix += geometry.los_gain * los_matrix(system, geometry.placement, geometry.model)
-    return Channel(matrix, geometry)
+    """The channel that a geometry gives between the arrays of `system`."""
+    geometry = replace(geometry, system=system)
+    return Channel(_matrix(geometry), geometry)
+
+
+def _matrix(geometry: Geometry) -> Complexes:
+    system, gains = geometry.system, ray_gains(geometry)
+    blocks = [shapes.combined(gains) for shapes in ray_shapes(geometry)]
+    return (np.concatenate(blocks) if len(blocks) > 1 else blocks[0]).reshape(system.channel_shape)

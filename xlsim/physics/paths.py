@@ -1,15 +1,13 @@
-"""Array responses and the paper's four line-of-sight models."""
+"""Paths, the responses of linear arrays, and where the two arrays stand."""
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
 from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.ndarrays import Complexes, Reals
-
-LosModel = Literal["nuswm", "uswm", "parabolic", "sopm"]
+from xlsim.physics.wavefronts import LosModel, line_of_sight
 
 
 def phasors(phase: Reals) -> Complexes:
@@ -88,6 +86,47 @@ class Placement:
             range_m=self.distance,
         )
 
+    def axes(self) -> tuple[Reals, Reals]:
+        """The receiver's and the transmitter's own axes as columns, each of shape (3, 3).
+
+        The line of sight runs along z, so the last rows are its direction cosines. At zero angles the arrays face
+        each other.
+        """
+        return _turned(self.rx_elevation, self.rx_azimuth) * (1, -1, -1), _turned(self.tx_elevation, 0.0)
+
+
+@dataclass(frozen=True)
+class SpatialPlacement(Placement):
+    """What arrays that are not lines add: the transmitter's second angle, and rolls about the line of sight."""
+
+    tx_azimuth: float
+    rx_roll: float
+    tx_roll: float
+
+    def path(self, gain: complex = 1.0) -> Path:
+        """Curvatures and the coupling are those along each array's first axis."""
+        (*rx_across, rx_direction), (*tx_across, tx_direction) = (axes[:, 0].tolist() for axes in self.axes())
+        return Path(
+            gain=gain,
+            rx_direction=rx_direction,
+            rx_curvature=(1 - rx_direction**2) / (2 * self.distance),
+            tx_direction=tx_direction,
+            tx_curvature=-(1 - tx_direction**2) / (2 * self.distance),
+            coupling=float(np.dot(rx_across, tx_across)) / self.distance,
+            range_m=self.distance,
+        )
+
+    def axes(self) -> tuple[Reals, Reals]:
+        rx = _turned(self.rx_elevation, self.rx_azimuth, self.rx_roll) * (1, -1, -1)
+        return rx, _turned(self.tx_elevation, -self.tx_azimuth, self.tx_roll)
+
+
+def _turned(elevation: float, azimuth: float, roll: float = 0.0) -> Reals:
+    """Turns about y, x and z, in that order."""
+    (c1, s1), (c2, s2), (c3, s3) = ((math.cos(angle), math.sin(angle)) for angle in (elevation, azimuth, roll))
+    tilted = np.array([[c1, 0, -s1], [s1 * s2, c2, c1 * s2], [s1 * c2, -s2, c1 * c2]])
+    return np.asarray(np.array([[c3, -s3, 0], [s3, c3, 0], [0, 0, 1]]) @ tilted)
+
 
 def parabolic_matrix(system: System, path: Path) -> Complexes:
     """The path's channel under the parabolic model, gain included, shape (rx antennas, tx antennas).
@@ -108,34 +147,12 @@ def parabolic_matrix(system: System, path: Path) -> Complexes:
     return coupled
 
 
-def coupling_product(system: System, model: LosModel) -> Reals:
-    """δ_r·δ_t, or for the SOPM its expansion about each pair of subarray centroids."""
-    rx, tx = system.rx.positions[:, None], system.tx.positions
-    if model != "sopm":
-        return rx * tx
-    rx_centre = np.repeat(system.rx.subarray_centres, system.rx.subarray_antennas)[:, None]
-    tx_centre = np.repeat(system.tx.subarray_centres, system.tx.subarray_antennas)
-    return np.asarray(tx_centre * rx + rx_centre * tx - rx_centre * tx_centre)
-
-
 def excess_distance(system: System, placement: Placement, model: LosModel) -> Reals:
     """r_mn − R in metres under a line-of-sight model, shape (rx antennas, tx antennas)."""
-    path, distance = placement.path(), placement.distance
-    rx, tx = system.rx.positions[:, None], system.tx.positions[None, :]
-    linear = rx * path.rx_direction - tx * path.tx_direction
-    if model in ("nuswm", "uswm"):
-        alignment = path.rx_direction * path.tx_direction + path.coupling * distance
-        squares = 2 * distance * linear + (rx**2 + tx**2) - 2 * alignment * rx * tx
-        # r − R = (r² − R²)/(r + R) loses no digits at long range.
-        return np.asarray(squares / (np.sqrt(distance**2 + squares) + distance))
-    product = coupling_product(system, model)
-    return np.asarray(linear + rx**2 * path.rx_curvature - tx**2 * path.tx_curvature - path.coupling * product)
+    return line_of_sight(system, placement.distance, placement.axes(), model).excess
 
 
 def los_matrix(system: System, placement: Placement, model: LosModel) -> Complexes:
-    """The line-of-sight channel with unit gain between the array centres, shape (rx antennas, tx antennas)."""
-    excess = excess_distance(system, placement, model)
-    matrix = phasors(-system.wavenumber * excess)
-    if model == "nuswm":
-        matrix *= placement.distance / (placement.distance + excess)
-    return matrix
+    """The line of sight at the carrier, with unit gain between the array centres; shape (rx antennas, tx antennas)."""
+    wavefront = line_of_sight(system, placement.distance, placement.axes(), model)
+    return wavefront.amplitude * phasors(-system.wavenumber * wavefront.excess)

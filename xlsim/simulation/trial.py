@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from xlsim.physics.arrays import System
-from xlsim.physics.channel import Channel, build_channel, draw_geometry
+from xlsim.physics.channel import Channel, draw_channel, impaired
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation, observe
 from xlsim.physics.pilots import draw_pilots
@@ -24,9 +24,11 @@ def draw(settings: Scenario, system: System, trial: int, matrix: Complexes | Non
     """Trial number `trial` of a sweep point. `matrix` is its channel if that comes from a file."""
     seed, law = settings.seed, settings.channel.law()
     if matrix is not None:
-        channel = Channel(matrix)
+        channel = impaired(
+            matrix, settings.channel.calibration.law(), settings.channel.unit_power, seed, trial, training
+        )
     elif law is not None:
-        channel = build_channel(system, draw_geometry(law, stream(seed, trial, Purpose.GEOMETRY, training)))
+        channel = draw_channel(system, law, seed, trial, training)
     else:
         raise ValueError("channels from a file must be read before they are observed")
     pilots, pilot_trial = settings.pilots.law(), 0 if settings.pilots.fixed else trial

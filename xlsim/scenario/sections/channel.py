@@ -2,16 +2,19 @@
 
 from typing import Annotated, Literal
 
-from pydantic import (
-    Field,
-)
+import numpy as np
+from pydantic import Field
 
 from xlsim import limits
 from xlsim.errors import SettingError
 from xlsim.fields import AnyCase, Count, DegreeSpan, MetreSpan, PowerRatio
 from xlsim.physics.arrays import System, touching_distance
-from xlsim.physics.channel import ChannelLaw
+from xlsim.physics.laws import AngleLaw, ChannelLaw, GainLaw, ScattererModel
 from xlsim.scenario.sections.channel_file import ChannelFileSettings
+from xlsim.scenario.sections.hard_channels import CalibrationSettings, ClusterSettings, ShadowSettings
+
+# One subcarrier's responses to all rays are held at once, several times over; this many take about 2 GB.
+MOST_RAYS_TIMES_ANTENNAS = 25_000_000
 
 
 class ChannelSettings(ChannelFileSettings):
@@ -26,29 +29,81 @@ class ChannelSettings(ChannelFileSettings):
     elevation_deg: DegreeSpan = ChannelLaw.elevation_deg
     """θ_r and θ_t of the line of sight."""
     azimuth_deg: DegreeSpan = ChannelLaw.azimuth_deg
-    """φ_r of the line of sight; 0 makes the arrays coplanar."""
+    """ϕ_r of the line of sight, and a planar transmitter's ϕ_t; 0 makes linear arrays coplanar."""
     scatterer_angle_deg: DegreeSpan = ChannelLaw.scatterer_angle_deg
     """Scatterers' directions from broadside, at both ends."""
-    scatterer_distance_m: MetreSpan = ChannelLaw.scatterer_distance_m
-    """Scatterers' distances, at both ends."""
+    scatterer_distance_m: MetreSpan | Annotated[Literal["same"], AnyCase] = ChannelLaw.scatterer_distance_m
+    """Scatterers' distances, at both ends; same draws them from distance_m."""
+    roll_deg: DegreeSpan = ChannelLaw.roll_deg
+    """Each planar array's turn about the line of sight."""
+    scatterer_azimuth_deg: DegreeSpan | None = ChannelLaw.scatterer_azimuth_deg
+    """Scatterers' second angle at a planar array. Default: the range of scatterer_angle_deg."""
+    angle_law: Annotated[AngleLaw, AnyCase] = ChannelLaw.angle_law
+    """At a planar array: two uniform angles, a uniform angle from the normal (polar), or uniform in solid angle."""
+    gain_law: Annotated[GainLaw, AnyCase] = ChannelLaw.gain_law
+    """Scatterers' gains: complex Gaussian with the power that kappa leaves, or a rough wall's at 300 GHz."""
+    scatterer_model: Annotated[ScattererModel, AnyCase] = ChannelLaw.scatterer_model
+    """Scatterers' wavefronts. auto is parabolic between narrowband half-wavelength lines, and otherwise spherical."""
+    unit_power: bool = ChannelLaw.unit_power
+    """Scale each trial's channel to unit mean entry power, as the last step."""
+    clusters: ClusterSettings = ClusterSettings()
+    shadowing: ShadowSettings = ShadowSettings()
+    calibration: CalibrationSettings = CalibrationSettings()
 
     def law(self) -> ChannelLaw | None:
         """None for channels from a file."""
         if self.model == "file":
             return None
-        return ChannelLaw(**{name: getattr(self, name) for name in ChannelLaw.__dataclass_fields__})
+        values = {name: getattr(self, name) for name in ChannelLaw.__dataclass_fields__}
+        values |= {name: values[name].law() for name in ("clusters", "shadowing", "calibration")}
+        if self.scatterer_distance_m == "same":
+            values["scatterer_distance_m"] = self.distance_m
+        return ChannelLaw(**values)
 
     def check(self, system: System) -> None:
-        if self.model == "file":
-            if not self.path:
-                raise SettingError("channel.path", "model: file needs the path of the channel matrices")
+        law = self.law()
+        if law is None:
+            self._check_file()
             return
         if self.path:
             raise SettingError("channel.path", f"is read only with model: file, and the model is {self.model}")
+        if self.gain_law == "thz-reflection" and self.kappa != ChannelLaw.kappa:
+            raise SettingError("channel.kappa", "has no effect with gain_law: thz-reflection, which sets every power")
         if self.kappa < 1e-12 and self.nlos_paths == 0:
             raise SettingError("channel.kappa", "0 with nlos_paths: 0 leaves no path at all; raise one of them")
+        for name in ("azimuth_deg", "scatterer_azimuth_deg"):
+            is_read = self.angle_law == "two-angles" or (name == "azimuth_deg" and system.rx.layout.dimensions < 2)
+            if not is_read and getattr(self, name) != getattr(ChannelLaw, name):
+                raise SettingError(
+                    f"channel.{name}", f"has no effect with angle_law: {self.angle_law}, which draws all azimuths"
+                )
+        if law.rays * (system.rx.antennas + system.tx.antennas) > MOST_RAYS_TIMES_ANTENNAS:
+            raise SettingError(
+                "channel.clusters.rays",
+                f"{law.rays:,} rays × {system.rx.antennas + system.tx.antennas:,} antennas is over the limit of "
+                f"{MOST_RAYS_TIMES_ANTENNAS:,}",
+            )
+        self._check_distances(system, law)
+
+    def _check_file(self) -> None:
+        if not self.path:
+            raise SettingError("channel.path", "model: file needs the path of the channel matrices")
+        for name in ("clusters", "shadowing"):
+            if getattr(self, name).law():
+                raise SettingError(
+                    f"channel.{name}", "acts on each path, and matrices from a file have no paths; leave it out"
+                )
+
+    def _check_distances(self, system: System, law: ChannelLaw) -> None:
         reach = touching_distance(system)
         if self.distance_m[0] <= reach:
             raise SettingError(
                 "channel.distance_m", f"at {self.distance_m[0]:g} m the arrays could touch; use more than {reach:.3g} m"
+            )
+        radius = max(float(np.linalg.norm(array.coordinates, axis=1).max()) for array in (system.rx, system.tx))
+        nearest = law.scatterer_distance_m[0]
+        if law.has_scatterers and law.scattered_wavefront(system) != "parabolic" and nearest <= radius:
+            raise SettingError(
+                "channel.scatterer_distance_m",
+                f"at {nearest:g} m a scatterer could touch an array; use more than {radius:.3g} m",
             )

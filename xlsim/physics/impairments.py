@@ -1,0 +1,79 @@
+"""What happens at single antennas: paths that are partly hidden, and errors of gain and phase."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from xlsim.physics.laws import CalibrationLaw, ShadowLaw
+from xlsim.physics.layouts import TOLERANCE, Layout
+from xlsim.physics.ndarrays import Complexes, Reals
+
+
+@dataclass(frozen=True)
+class Shadow:
+    """The part of one array that sees a path fully: a stretch at an end of a line, or a rectangle in a corner.
+
+    Attributes:
+        shares: Its length over the array's, along each of the array's first one or two axes.
+        sides: Along each, 1 if it starts from the lowest offset, and −1 from the highest.
+    """
+
+    shares: tuple[float, ...]
+    sides: tuple[int, ...]
+    roll_off: float
+
+    def _beyond(self, layout: Layout) -> Reals:
+        """Metres past the edge along each axis, shape (antennas, axes)."""
+        offsets = layout.offsets[:, : len(self.sides)] * self.sides
+        beyond = offsets - offsets.min(axis=0) - np.ptp(offsets, axis=0) * self.shares
+        return np.where(beyond > TOLERANCE * layout.aperture, beyond, 0.0)
+
+    def amplitudes(self, layout: Layout) -> Reals:
+        """The root of exp(−roll_off·d/D), with d the distance past the edge and D its largest; shape (antennas,)."""
+        distances = np.linalg.norm(self._beyond(layout), axis=1)
+        amplitudes, hidden = np.ones(len(distances)), distances > 0
+        amplitudes[hidden] = np.exp(-self.roll_off / 2 * distances[hidden] / distances.max())
+        return amplitudes
+
+    def log_slopes(self, layout: Layout) -> Reals:
+        """∂ ln(amplitude) by the position of each edge, in 1/m; shape (axes, antennas). Zero at a sharp edge."""
+        beyond = self._beyond(layout)
+        distances = np.linalg.norm(beyond, axis=1)
+        if math.isinf(self.roll_off) or not distances.any():
+            return np.zeros(beyond.T.shape)
+        shortening, farthest = beyond.T / np.where(distances > 0, distances, 1), int(distances.argmax())
+        relative = shortening - shortening[:, farthest, None] * distances / distances[farthest]
+        return np.asarray(self.roll_off / 2 / distances[farthest] * relative)
+
+
+def draw_shadows(layout: Layout, law: ShadowLaw, variates: Reals) -> tuple[Shadow | None, ...]:
+    """Each path's shadow at one end, if it has one, from uniform variates of shape (paths, 5)."""
+    shadows: list[Shadow | None] = []
+    for chance, level, shape, *corner in variates.tolist():
+        share = law.visible[0] + (law.visible[1] - law.visible[0]) * level
+        width = share + (1 - share) * shape
+        shares = (share,) if layout.dimensions == 1 else (width, share / width)
+        sides = tuple(1 if side < 0.5 else -1 for side in corner[: len(shares)])
+        shadows.append(Shadow(shares, sides, law.roll_off) if layout.dimensions and chance < law.probability else None)
+    return tuple(shadows)
+
+
+@dataclass(frozen=True)
+class AntennaErrors:
+    """The factors on the rows and on the columns of H, shapes (rx antennas,) and (tx antennas,), and their law."""
+
+    rx: Complexes
+    tx: Complexes
+    law: CalibrationLaw
+
+
+def log_deviations(law: CalibrationLaw) -> tuple[float, float]:
+    """The rms of the real and the imaginary part of a factor's natural logarithm."""
+    return law.gain_db * math.log(10) / 20, math.radians(law.phase_deg)
+
+
+def draw_errors(rx_antennas: int, tx_antennas: int, law: CalibrationLaw, rng: np.random.Generator) -> AntennaErrors:
+    gain, phase = log_deviations(law)
+    factors = np.exp(rng.standard_normal((rx_antennas + tx_antennas, 2)) @ np.array([gain, 1j * phase]))
+    return AntennaErrors(factors[:rx_antennas], factors[rx_antennas:], law)
