@@ -36,7 +36,10 @@ def _is_export(path: Path) -> bool:
                 return all(file.find(name) for name in ("sweep_keys", "scenario_json"))
         with path.open("rb") as stream:
             return (
-                re.search(rf"{','.join(_COLUMNS)}(,rate,rate_perfect)?\r\n".encode(), stream.readline(10_000))
+                re.search(
+                    rf"{','.join(_COLUMNS)}(,rate,rate_perfect)?(,predicted_nmse)?\r\n".encode(),
+                    stream.readline(10_000),
+                )
                 is not None
             )
     return False
@@ -49,24 +52,24 @@ def _cell(value: Any) -> Any:
 
 def _write_csv(results: Results, path: Path) -> None:
     has_rate = "rate" in results.variables
+    has_prediction = np.isfinite(results.variables.get("predicted_nmse", np.nan)).any()
+    optional = ["rate", "rate_perfect"] * has_rate + ["predicted_nmse"] * bool(has_prediction)
     texts = [*results.estimators, *results.messages, *results.sweep, *map(str, results.sweep.values())]
     # Excel reads UTF-8 only after a byte-order mark, which other readers trip on; so it is there only when needed.
     encoding = "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
     with replacing(path) as stream:
         text = io.TextIOWrapper(stream, encoding, newline="")
         writer = csv.writer(text)
-        writer.writerow([*results.sweep, *_COLUMNS, *["rate", "rate_perfect"] * has_rate])
+        writer.writerow([*results.sweep, *_COLUMNS, *optional])
         for index, point in sweep_points(results):
             for column, (label, role) in enumerate(zip(results.estimators, results.roles, strict=True)):
                 cell, lead = (*index, column), [_cell(value) for value in (*point.values(), label)]
                 status = results.status[cell]
                 trials = np.flatnonzero((status == Status.DONE) | (status == Status.FAILED))
-                columns = [results.variables[name][cell][trials] for name in ("failure", "nmse", "runtime_s")]
-                if has_rate:
-                    columns += [
-                        results.variables["rate"][cell][trials],
-                        results.variables["rate_perfect"][index][trials],
-                    ]
+                columns = [
+                    results.variables[name][index if name == "rate_perfect" else cell][trials]
+                    for name in ("failure", "nmse", "runtime_s", *optional)
+                ]
                 for trial, failure, *numbers in zip(trials.tolist(), *(each.tolist() for each in columns), strict=True):
                     numbers = ["" if number != number else number for number in numbers]
                     outcome = ["done", ""] if failure < 0 else ["failed", _cell(results.messages[failure])]
