@@ -1,6 +1,7 @@
 """Validated settings that read numbers the way engineers type them: `60e9`, `60 GHz`, `10 dB`, `inf`."""
 
 import math
+import operator
 import re
 import reprlib
 from collections.abc import Callable, Mapping
@@ -11,6 +12,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from xlsim.errors import SettingError, suggest
 
 NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|\.?inf(?:inity)?)"
+UNKNOWN_KEY = "unknown key"
 DECIMAL_COMMA = "has a decimal comma; write decimals with a point, and lists as [1, 2]"
 
 
@@ -91,6 +93,20 @@ MetreSpan = Annotated[tuple[Metres, Metres], BeforeValidator(_as_span), AfterVal
 DegreeSpan = Annotated[tuple[Degrees, Degrees], BeforeValidator(_as_span), AfterValidator(_ordered)]
 
 
+def plain(value: Any) -> Any:
+    """The value with Python's own numbers, booleans and text in place of NumPy's scalars. Arrays stay arrays."""
+    if type(value).__module__ == "numpy" and getattr(value, "shape", None) == () and hasattr(value, "item"):
+        # Through its text, a single-precision 0.1 is 0.1.
+        return float(str(value)) if value.dtype.kind == "f" and value.dtype.itemsize != 8 else value.item()
+    if type(value) not in (list, tuple, dict):
+        return value
+    given = list(value.values() if isinstance(value, dict) else value)
+    items = list(map(plain, given))
+    if all(map(operator.is_, items, given)):
+        return value
+    return dict(zip(value, items, strict=True)) if isinstance(value, dict) else type(value)(items)
+
+
 class Settings(BaseModel):
     """Frozen settings whose keys match in any letter case. An unknown key is an error with a suggestion."""
 
@@ -107,7 +123,21 @@ class Settings(BaseModel):
                 return name
         if cls.model_config.get("extra") == "allow":
             return key
-        raise SettingError(key, f"unknown key; {suggest(key, names)}")
+        raise SettingError(key, f"{UNKNOWN_KEY}; {suggest(key, names)}")
+
+    @classmethod
+    def section(cls, name: str) -> "type[Settings] | None":
+        """The settings below a field; None if it holds a value."""
+        kind = cls.model_fields[name].annotation
+        return kind if isinstance(kind, type) and issubclass(kind, Settings) else None
+
+    @classmethod
+    def dotted_keys(cls) -> list[str]:
+        """Every key here and in the sections below, the nearest first."""
+        below = [
+            f"{name}.{key}" for name in cls.model_fields if (kind := cls.section(name)) for key in kind.dotted_keys()
+        ]
+        return [*cls.model_fields, *below]
 
     @model_validator(mode="before")
     @classmethod
@@ -121,8 +151,12 @@ class Settings(BaseModel):
             name = cls.known_key(str(key))
             if name in matched:
                 raise SettingError(str(key), "is given twice; keep one")
-            matched[name] = value
+            matched[name] = plain(value)
         return matched
+
+    def stated(self) -> dict[str, Any]:
+        """The keys that were given, as validated. Sections stay objects, so they are not validated again."""
+        return {name: value for name, value in self if name in self.model_fields_set}
 
 
 SettingsT = TypeVar("SettingsT", bound=BaseModel)

@@ -23,6 +23,7 @@ class ChannelFile:
     def __init__(self, path: Path, variable: str, imaginary: str | None = None) -> None:
         self.path, self.variable = path, variable
         self._file = ArrayFile(path)
+        self.is_single = self._file.is_single
         try:
             self.array = self._file.array(variable, imaginary)
         except InputError:

@@ -1,29 +1,52 @@
-"""Warnings about a plan that will run, but outside what its methods were made for."""
+"""Warnings about a plan that will run, but perhaps not as its author means it to."""
 
+from collections.abc import Callable
+
+from xlsim.estimators.asagm.method import AsagmStage
 from xlsim.physics.validity import sopd
-from xlsim.scenario.plan import Plan
+from xlsim.scenario import file_cautions
+from xlsim.scenario.plan import Plan, Point
 
 
 def cautions(plan: Plan) -> list[str]:
     """Each kind of warning at most once, however many points it applies to."""
-    inside_sopd = uncovered = None
-    for point in plan.points:
-        law = point.settings.channel.law()
-        if law is None:
-            continue
-        nearest = law.distance_m[0] if law.kappa > 0 else None
-        scatterer = law.scatterer_distance_m[0] if law.nlos_paths and law.kappa < float("inf") else None
-        if nearest is not None and nearest < sopd(point.system):
-            inside_sopd = inside_sopd or (
-                f"{nearest:g} m is inside the SOPD of {sopd(point.system):.3g} m, where the subarray model behind "
-                "ASAGM loses accuracy; more RF chains shorten it"
+    kinds: list[Callable[[Point], str | None]] = [*file_cautions.KINDS, _inside_sopd, _nearer_than_a_grid]
+    found = [next(filter(None, map(kind, plan.points)), None) for kind in kinds]
+    return [*plan.scenario._origins.remarks, *plan.skipped, *filter(None, [_unused_band(plan), *found])]
+
+
+def _unused_band(plan: Plan) -> str | None:
+    systems = [point.system for point in plan.points]
+    if any(system.bandwidth_hz for system in systems) and all(system.subcarriers == 1 for system in systems):
+        return "system.bandwidth_hz has no effect on one subcarrier; set system.subcarriers"
+    return None
+
+
+def _inside_sopd(point: Point) -> str | None:
+    law = point.settings.channel.law()
+    uses_asagm = any(isinstance(method.options, AsagmStage) for method in point.methods.values())
+    if law is None or not law.kappa or not uses_asagm:
+        return None
+    # The SOPD grows with the frequency, so the highest subcarrier's counts.
+    reach = sopd(point.system.subcarrier(point.system.subcarriers - 1))
+    if law.distance_m[0] >= reach:
+        return None
+    return (
+        f"{law.distance_m[0]:g} m is inside the SOPD of {reach:.3g} m, where the subarray model behind "
+        "ASAGM loses accuracy; more RF chains shorten it"
+    )
+
+
+def _nearer_than_a_grid(point: Point) -> str | None:
+    law = point.settings.channel.law()
+    if law is None:
+        return None
+    distances = [law.distance_m[0]] if law.kappa > 0 else []
+    distances += [law.scatterer_distance_m[0]] if law.nlos_paths and law.kappa < float("inf") else []
+    for label, method in point.methods.items():
+        if distances and min(distances) < (covered := method.covered_distance()):
+            return (
+                f"the grid of {label} covers sources from {covered:.3g} m, but some are as near as "
+                f"{min(distances):g} m; lower its min_distance_m"
             )
-        for entry in plan.entries:
-            covered = point.methods[entry.label].covered_distance()
-            for distance in (nearest, scatterer):
-                if distance is not None and distance < covered:
-                    uncovered = uncovered or (
-                        f"the grid of {entry.label} covers sources from {covered:.3g} m, but some are as near as "
-                        f"{distance:g} m; lower its min_distance_m"
-                    )
-    return [*plan.skipped, *filter(None, (inside_sopd, uncovered))]
+    return None

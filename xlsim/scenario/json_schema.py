@@ -6,6 +6,8 @@ from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.scenario.schema import DEFAULT_ESTIMATORS, Scenario
 
 _NUMBER_AS_TEXT = {"type": "string", "pattern": r"^\s*[-+−]?(\d|\.\d|\.?[iI][nN][fF])"}
+# Keys that take a list, or text: a file's name, or names with commas between them.
+_ALSO_TEXT = (("ArraySettings", "positions"), ("TransmitArraySettings", "positions"), ("ChannelSettings", "axes"))
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
 
 
@@ -19,7 +21,7 @@ def _as_typed(node: Any) -> Any:
     notes = {key: node.pop(key) for key in ("description", "default") if key in node}
     if node.get("type") in ("number", "integer"):
         node = {"anyOf": [node, _NUMBER_AS_TEXT]}
-    elif "prefixItems" in node:
+    elif "prefixItems" in node and node["prefixItems"][0]["anyOf"][0]["type"] == "number":  # not rows and columns
         end = node["prefixItems"][0]
         node = {"anyOf": [end, {"type": "array", "items": end, "minItems": 1, "maxItems": 2}]}
     return notes | node
@@ -34,6 +36,8 @@ def scenario_schema() -> dict[str, Any]:
         options = _as_typed(kind.options_model.model_json_schema())["properties"]
         rules = {"properties": {"method": True, "label": True, **options}, "additionalProperties": False}
         entry["allOf"].append({"if": {"properties": {"method": {"const": name}}}, "then": rules})
+    for section, key in _ALSO_TEXT:
+        schema["$defs"][section]["properties"][key]["anyOf"].append({"type": "string"})
     name_only = {"type": "string", "examples": list(BUILT_IN)}
     schema["properties"]["estimators"] |= {
         "items": {"anyOf": [name_only, {"$ref": "#/$defs/EstimatorEntry"}]},

@@ -10,15 +10,18 @@ from xlsim.plugins.locating import default_label
 from xlsim.scenario.schema import DEFAULT_ESTIMATORS, Scenario, entry_list
 
 # Each short name's key, and the values that `xlsim sweep` tries by default.
-SHORT_NAMES: dict[str, tuple[str, list[int]]] = {
+SHORT_NAMES: dict[str, tuple[str, list[float]]] = {
     "snr": ("snr_db", [-10, -5, 0, 5, 10, 15, 20]),
     "distance": ("channel.distance_m", [10, 20, 40, 60, 80, 100, 150, 200]),
     "beams": ("beams", [16, 32, 48, 64, 96, 128]),
     "antennas": ("antennas", [64, 96, 128, 192, 256]),
     "kappa": ("channel.kappa", [0, 1, 2, 4, 8, 16]),
     "paths": ("channel.nlos_paths", [0, 1, 2, 3, 4, 6, 8]),
+    "subcarriers": ("system.subcarriers", [1, 2, 4, 8, 16, 32]),
+    "bandwidth": ("system.bandwidth_hz", [50e6, 100e6, 200e6, 400e6, 1e9, 2e9]),
+    "spacing": ("spacing_wavelengths", [0.2, 0.3, 0.4, 0.5, 0.75, 1]),
 }
-BOTH_ENDS = ("beams", "antennas")
+BOTH_ENDS = ("beams", "antennas", "spacing_wavelengths")
 
 
 def canonical_key(key: str) -> str:
@@ -26,14 +29,16 @@ def canonical_key(key: str) -> str:
     key = key.strip()
     if key.lower() in SHORT_NAMES:
         return SHORT_NAMES[key.lower()][0]
-    model: Any = Scenario
+    if key.lower() in BOTH_ENDS:
+        return key.lower()
+    model: type[Settings] | None = Scenario
     parts: list[str] = []
     for depth, part in enumerate(key.split(".")):
         if parts == ["estimators"]:
             return f"estimators.{key.split('.', 1)[1]}"
         if parts == ["sweep"]:
             return f"sweep.{canonical_key(key.split('.', 1)[1])}"
-        if not (isinstance(model, type) and issubclass(model, Settings)):
+        if model is None:
             raise SettingError(key, f"{'.'.join(parts)} has no keys below it")
         try:
             parts.append(model.known_key(part))
@@ -41,9 +46,11 @@ def canonical_key(key: str) -> str:
             owners = [
                 name for name, kind in BUILT_IN.items() if not depth and part.lower() in kind.options_model.model_fields
             ]
-            problem = f"is an estimator's option; write estimators.{owners[0]}.{part}" if owners else error.problem
+            problem = Scenario.with_hint(error).problem
+            if owners and problem == error.problem:
+                problem = f"is an estimator's option; write estimators.{owners[0]}.{part}"
             raise SettingError(key, problem) from None
-        model = model.model_fields[parts[-1]].annotation
+        model = model.section(parts[-1])
     return ".".join(parts)
 
 
@@ -74,7 +81,7 @@ def targets(settings: Mapping[str, Any], key: str) -> list[tuple[str | int, ...]
     In `estimators.NAME.option`, NAME is a label, a position from 0, or * for every estimator with that option.
     """
     if key in BOTH_ENDS:
-        return [("system", "rx", key), ("system", "tx", key)]
+        return [("system", end, key) for end in _array_ends(settings, key)]
     if key.startswith("sweep."):
         return [("sweep", key.removeprefix("sweep."))]
     if not key.startswith("estimators."):
@@ -99,6 +106,22 @@ def targets(settings: Mapping[str, Any], key: str) -> list[tuple[str | int, ...]
     return [("estimators", index, option) for index in chosen]
 
 
+def _array_ends(settings: Mapping[str, Any], key: str) -> list[str]:
+    """A key for both ends leaves a single-antenna user alone, and spacing leaves given positions alone."""
+    system = _opened(lookup(settings, "system"))
+    arrays = {end: _opened(lookup(system, end)) for end in ("rx", "tx")}
+    return [
+        end
+        for end, array in arrays.items()
+        if str(lookup(array, "antennas")) != "1"
+        and (key != "spacing_wavelengths" or lookup(array, "positions") is None)
+    ] or list(arrays)
+
+
+def _opened(section: Any) -> Mapping[str, Any]:
+    return section.stated() if isinstance(section, Settings) else section if isinstance(section, Mapping) else {}
+
+
 def _has_option(entry: Mapping[str, Any], option: str) -> bool:
     kind = BUILT_IN.get(str(lookup(entry, "method")).lower())
     return _slot(entry, option) in entry or (kind is not None and option.lower() in kind.options_model.model_fields)
@@ -107,8 +130,7 @@ def _has_option(entry: Mapping[str, Any], option: str) -> bool:
 def assign(settings: Mapping[str, Any], place: tuple[str | int, ...], value: Any) -> dict[str, Any]:
     """A copy of the settings with one place changed. A mapping is merged into the one that is there."""
     changed, slot = dict(settings), _slot(settings, str(place[0]))
-    inner = settings.get(slot)
-    inner = inner.model_dump() if isinstance(inner, Settings) else inner if isinstance(inner, Mapping) else {}
+    inner = _opened(settings.get(slot))
     if len(place) > 1 and isinstance(index := place[1], int):
         changed[slot] = entries = entries_of(settings)
         entries[index] = assign(entries[index], place[2:], value)

@@ -15,6 +15,12 @@ from xlsim.scenario.schema import Scenario, flattened
 from xlsim.scenario.sweep import Sweep
 from xlsim.scenario.yaml_reader import TEXT_KEYS, Document, read_text
 
+# A sweep over default values also supplies the key without which it would be refused, or have no effect.
+_NEEDED_BESIDE = {
+    "system.subcarriers": ("system.bandwidth_hz", "400 MHz"),
+    "system.bandwidth_hz": ("system.subcarriers", "8"),
+}
+
 
 def bundled_folder() -> Path:
     """Inside the package once installed, and beside it in a checkout."""
@@ -54,6 +60,8 @@ class Draft:
             )
         self._origins = Origins(path, {key: f"{name}:{line}" for key, line in document.lines.items()})
         self._settings = document.data or {}
+        if not self._settings:
+            self._origins.remarks.append(f"{name} is empty, so the defaults are running: the paper's settings")
         if lookup(self._settings, "name") is None and path.stem.isprintable():
             self._settings = assign(self._settings, ("name",), path.stem[:100].strip() or "example")
 
@@ -95,7 +103,14 @@ class Draft:
         parsed = defaults[key] if values is None else Document(_as_list(values), "--values", key).data
         # A range written outside `sweep` is part of the file's sweep too, and goes with it.
         self._lift_ranges()
+        if values is None and key in _NEEDED_BESIDE:
+            self._supply(*_NEEDED_BESIDE[key])
         return self.set("sweep", {key: parsed}, "--param" if values is None else "--values")
+
+    def _supply(self, key: str, value: str) -> None:
+        if key not in {written.lower() for written, _ in flattened(self._settings)}:
+            self.set(key, value, "--param")
+            self._origins.remarks.append(f"the scenario has no {key}, so this sweep uses {value}")
 
     def choose_estimators(self, names: str) -> Self:
         """Run just these. A name that is a label in the file keeps its options there."""

@@ -19,10 +19,12 @@ class Origins:
     Attributes:
         file: The scenario's file, if it has one.
         places: `file:line` or a flag, for each dotted key in lower case.
+        remarks: What the user should be told of settings that came from neither.
     """
 
     file: Path | None = field(default=None, compare=False)
     places: dict[str, str] = field(default_factory=dict, compare=False)
+    remarks: list[str] = field(default_factory=list, compare=False)
 
     @property
     def folders(self) -> tuple[Path, ...]:

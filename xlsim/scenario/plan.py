@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from xlsim import limits
 from xlsim.errors import InputError, SettingError
 from xlsim.estimators.binding import bind
 from xlsim.estimators.protocol import Method, Setup
@@ -16,6 +15,7 @@ from xlsim.matrices.channel_file import ChannelFile
 from xlsim.matrices.channel_stack import ChannelStack, Reading
 from xlsim.physics.arrays import System
 from xlsim.plugins.locating import MethodSource, locate
+from xlsim.scenario import memory
 from xlsim.scenario.schema import Scenario
 from xlsim.scenario.sweep import Coordinate, Sweep, SweptKey, coordinate
 
@@ -90,7 +90,9 @@ class Plan:
             with scenario._origins.located():
                 self.sweep = Sweep(scenario)
                 self.entries = [self._entry(index) for index in range(len(scenario.estimators) * with_estimators)]
-                self.points = [self._point(index) for index in self.sweep.indices()]
+                self.points: list[Point] = []
+                for index in self.sweep.indices():
+                    self.points.append(self._point(index))
                 self.axes = {swept.key: self._coordinates(at, swept) for at, swept in enumerate(self.sweep.keys)}
         except BaseException:
             self.close()
@@ -136,14 +138,10 @@ class Plan:
                     ):
                         raise
                     self.entries.remove(entry)
+                    for earlier in self.points:
+                        del earlier.methods[entry.label]
                     self.skipped.append(f"{error.problem}; it is left out of the default estimators")
-            needed = trial_bytes(system) + sum(method.memory_bytes() for method in methods.values())
-            if needed > limits.WORKER_BYTES:
-                raise SettingError(
-                    "system",
-                    f"a worker would need about {needed / 1e9:.3g} GB of memory, and the limit is "
-                    f"{limits.WORKER_BYTES / 1e9:g} GB; use fewer antennas, smaller grids or fewer estimators",
-                )
+            memory.check_worker(system, settings.pilots.noise, methods.values())
         return Point(settings, system, methods, stack)
 
     def _is_swept(self, entry: Entry) -> bool:
@@ -157,6 +155,7 @@ class Plan:
         if key not in self._bound:
             with _under(f"estimators.{entry.position}", f"{entry.label} cannot run here: "):
                 self._bound[key] = bind(entry.kind, options, setup, has_geometry)
+                memory.check_method(self._bound[key])
         return self._bound[key]
 
     def _stack(self, settings: Scenario, system: System) -> ChannelStack:
@@ -190,14 +189,8 @@ class Plan:
                 value = point.settings.model_dump(include={str(place[0])})
                 for part in place:
                     value = value[str(part)]
-            labels.append(coordinate(value))
+            labels.append(coordinate(value, swept.key))
         if len(set(labels)) < len(labels):
             repeated = next(label for at, label in enumerate(labels) if label in labels[:at])
             raise SettingError(f"sweep.{swept.written}", f"lists {repeated} twice; keep one")
         return labels
-
-
-def trial_bytes(system: System) -> float:
-    """The matrices that drawing and scoring one trial hold at once."""
-    rx, tx = system.rx, system.tx
-    return 16.0 * (8 * rx.antennas * tx.antennas + 3 * rx.antennas * (rx.beams + tx.beams) + 2 * tx.antennas * tx.beams)

@@ -5,8 +5,10 @@ import re
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
 from xlsim import limits
-from xlsim.fields import NUMBER, parse_number
+from xlsim.fields import NUMBER, parse_number, plain
 
 _FINITE = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d{1,3})?"
 _RANGE = re.compile(rf"({_FINITE})\s*:\s*({_FINITE})(?:\s*:\s*({_FINITE}))?\s*([a-z°]*)", re.IGNORECASE)
@@ -48,22 +50,27 @@ def has_decimal_comma(text: str) -> bool:
 
 def expand_values(values: Any) -> list[Any]:
     """A sweep's values, with every inclusive range start:stop or start:step:stop written out."""
-    if hasattr(values, "tolist"):
-        values = values.tolist()
+    values = _listed(values)
     if isinstance(values, str) and not _RANGE.fullmatch(values):
         if re.fullmatch(r"[-+\d\s:,]*\d,\d[-+\d\s:,]*", values):
             raise ValueError(f"{values!r} is ambiguous: write decimals with a point, and lists as [0, 5, 10]")
         values = split_numbers(values) or values
     expanded: list[Any] = []
     for value in values if isinstance(values, list | tuple | range) else [values]:
-        expanded += (
-            _expand(value) if isinstance(value, str) else [value.tolist() if hasattr(value, "tolist") else value]
-        )
+        expanded += _expand(value) if isinstance(value, str) else [_listed(value)]
         if len(expanded) > limits.SWEEP_POINTS:
             raise ValueError(f"has more than {limits.SWEEP_POINTS} values, which is the limit")
     if not expanded:
         raise ValueError("has no values")
     return expanded
+
+
+def _listed(value: Any) -> Any:
+    """An array as nested lists of Python's own numbers."""
+    if isinstance(value, np.ndarray) and value.ndim and value.size <= limits.SCENARIO_NODES:
+        return [_listed(item) for item in value]
+    value = plain(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _expand(text: str) -> list[Any]:

@@ -17,14 +17,14 @@ from pydantic import (
 
 from xlsim import limits
 from xlsim.errors import SettingError
-from xlsim.fields import Count, Decibels, Settings, first_fault
+from xlsim.fields import UNKNOWN_KEY, Count, Decibels, Settings, first_fault
 from xlsim.plugins.locating import default_label
 from xlsim.scenario.origins import Origins
 from xlsim.scenario.ranges import expand_values
 from xlsim.scenario.sections.channel import ChannelSettings
 from xlsim.scenario.sections.pilots import PilotSettings
 from xlsim.scenario.sections.stop import StopSettings
-from xlsim.scenario.sections.system import ArraySettings, Size, SystemSettings
+from xlsim.scenario.sections.system import Size, SystemSettings
 
 DEFAULT_ESTIMATORS = ("gridless", "asagm-smr-omp", "crb")
 
@@ -129,24 +129,27 @@ class Scenario(Settings):
         try:
             super().__init__(**settings)
         except ValidationError as error:
-            raise first_fault(error) from None
+            raise self.with_hint(first_fault(error)) from None
 
     @classmethod
     def known_key(cls, key: str) -> str:
-        sections: dict[str, type[Settings]] = {
-            "system": SystemSettings,
-            "system.rx": ArraySettings,
-            "channel": ChannelSettings,
-            "pilots": PilotSettings,
-        }
-        for section, model in sections.items():
-            if key.lower() in model.model_fields:
-                raise SettingError(key, f"unknown key here; did you mean {section}.{key.lower()}?")
         if "." in key:
             raise SettingError(
                 key, "dotted keys are for sweep and --set; here, nest the keys, as in channel: {kappa: 4}"
             )
         return super().known_key(key)
+
+    @classmethod
+    def with_hint(cls, error: SettingError) -> SettingError:
+        """For a key that is unknown where it stands, the error that says where it belongs."""
+        if not error.problem.startswith(UNKNOWN_KEY) or error.key.startswith("estimators."):
+            return error
+        name = error.key.rpartition(".")[2].lower()
+        homes = [(key, key.rpartition(".")[2]) for key in cls.dotted_keys()]
+        found = [key for key, last in homes if last == name]
+        if "did you mean" not in error.problem:
+            found += [key for key, last in homes if last.startswith(f"{name}_")]  # its unit was left off
+        return SettingError(error.key, f"{UNKNOWN_KEY} here; did you mean {found[0]}?") if found else error
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

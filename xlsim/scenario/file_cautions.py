@@ -1,0 +1,97 @@
+"""Warnings about a channel file that can be read, but may not be what the scenario takes it for."""
+
+import statistics
+from collections.abc import Callable
+
+import numpy as np
+
+from xlsim.matrices.axes import COMPLEX, TRIAL, listed
+from xlsim.matrices.channel_stack import ChannelStack
+from xlsim.scenario.plan import Point
+
+# Drawn channels of unit mean power fade by a few dB; a file that is further off has absolute gains.
+FAR_FROM_UNIT_POWER_DB = 6.0
+# Frequencies are often saved in single precision.
+FREQUENCY_TOLERANCE = 1e-6
+# Arrays with this many axes are Sionna's, whose last ones are paths, times or subcarriers.
+_SIONNA_AXES = 6
+
+
+def _name(stack: ChannelStack) -> str:
+    file = stack.file
+    return file.path.name if file.is_single else f"{file.variable} in {file.path.name}"
+
+
+def _skipped(stack: ChannelStack, _: Point) -> str | None:
+    if not stack.skipped:
+        return None
+    return f"skipped {stack.skipped:,} of the {stack.array.count:,} matrices of {_name(stack)} for being all zeros"
+
+
+def _real_only(stack: ChannelStack, _: Point) -> str | None:
+    if not stack.is_real:
+        return None
+    advice = f"name their variable with channel.imaginary, or their axis of 2 with {COMPLEX} in channel.axes"
+    if stack.array.count == 2 and not stack.file.array.is_complex:
+        axes = listed(COMPLEX if name == TRIAL else name for name in stack.array.axes)
+        advice = f"its two matrices may be the two parts of one: set channel.axes: {axes}"
+    return f"{_name(stack)} is real, but channels are complex; if the imaginary parts are kept apart, {advice}"
+
+
+def _far_from_stated_snr(stack: ChannelStack, point: Point) -> str | None:
+    stated, power_db = point.settings.snr_db, statistics.median(stack.powers_db)
+    if stack.reading.normalise or abs(power_db) <= FAR_FROM_UNIT_POWER_DB or not np.isfinite(stated):
+        return None
+    return (
+        f"with normalise: false, {_name(stack)} has a typical entry power of {power_db:.1f} dB, so the true SNR is "
+        f"about {stated + power_db:.1f} dB where snr_db says {stated:g}; set channel.normalise: true, or allow for it"
+    )
+
+
+def _guessed_trials(stack: ChannelStack, _: Point) -> str | None:
+    axes = stack.array.axes
+    if stack.reading.axes or len(axes) < _SIONNA_AXES or stack.array.count == 1 or TRIAL not in axes[-2:]:
+        return None
+    return (
+        f"the axis of {stack.array.count} in {_name(stack)} is taken for trials; if it holds paths, sum over it, "
+        "and if subcarriers, set system.subcarriers. Set channel.axes to confirm"
+    )
+
+
+def _other_carrier(stack: ChannelStack, point: Point) -> str | None:
+    saved, stated = stack.file.carrier_hz, point.system.carrier_hz
+    if len(saved) != 1 or abs(saved[0] - stated) <= FREQUENCY_TOLERANCE * stated:
+        return None
+    return (
+        f"{stack.file.path.name} has carrier_hz = {saved[0] / 1e9:.7g} GHz, but the scenario has {stated / 1e9:.7g} "
+        "GHz, which is used; set system.carrier_hz"
+    )
+
+
+def _other_subcarriers(stack: ChannelStack, point: Point) -> str | None:
+    saved, stated = stack.file.frequencies_hz, point.system.frequencies_hz
+    carrier = point.system.carrier_hz
+    if not len(saved):
+        return None
+    # A file may count its frequencies from the carrier.
+    for expected in (stated, stated - carrier) if len(saved) == len(stated) else ():
+        spacing = point.system.bandwidth_hz / len(stated)
+        if np.abs(saved - expected).max() <= max(FREQUENCY_TOLERANCE * np.abs(expected).max(), 1e-3 * spacing):
+            return None
+    saved_text, stated_text = (
+        f"{len(each)} from {each[0] / 1e9:.7g} to {each[-1] / 1e9:.7g} GHz" for each in (saved, stated)
+    )
+    return (
+        f"{stack.file.path.name} has frequencies_hz with {saved_text}, but the scenario's subcarriers, which are "
+        f"used, are {stated_text}; check system.carrier_hz, bandwidth_hz and subcarriers"
+    )
+
+
+def _for_files(kind: Callable[[ChannelStack, Point], str | None]) -> Callable[[Point], str | None]:
+    return lambda point: kind(point.stack, point) if point.stack else None
+
+
+KINDS = [
+    _for_files(kind)
+    for kind in (_skipped, _real_only, _far_from_stated_snr, _guessed_trials, _other_carrier, _other_subcarriers)
+]

@@ -1,0 +1,48 @@
+"""How much memory a worker needs at a sweep point, so that too much is refused before anything is allocated."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from xlsim import limits
+from xlsim.errors import InputError, SettingError
+from xlsim.estimators.protocol import Method
+from xlsim.physics.arrays import System
+from xlsim.physics.noise import NoiseModel
+
+_COMPLEX_BYTES = 16.0
+
+
+def trial_bytes(system: System, noise: NoiseModel) -> float:
+    """The matrices that drawing and scoring one trial hold at once, each counted with its working copies."""
+    rx, tx = system.rx, system.tx
+    channels = 8 * rx.antennas * tx.antennas
+    observations = 3 * (rx.antennas * tx.beams + rx.beams * tx.beams)
+    beamformers = 3 * rx.antennas * rx.beams + 2 * tx.antennas * tx.beams
+    correlated_beams = {"shared": rx.subarray_beams, "per-slot": rx.rf_chains // rx.subarrays, "after-combiner": 1}
+    whitening = 3 * rx.beams * correlated_beams[noise]
+    return _COMPLEX_BYTES * (system.subcarriers * (channels + observations) + beamformers + whitening)
+
+
+def method_bytes(method: Method[Any]) -> float:
+    """A method that takes one subcarrier at a time is prepared once for each."""
+    return method.memory_bytes() * (1 if method.wideband else method.setup.system.subcarriers)
+
+
+def check_method(method: Method[Any]) -> None:
+    if (needed := method_bytes(method)) > limits.WORKER_BYTES:
+        raise InputError(
+            f"it is prepared once for each of {method.setup.system.subcarriers} subcarriers, and {_excess(needed)}; "
+            "use fewer subcarriers, smaller grids or a wideband method"
+        )
+
+
+def check_worker(system: System, noise: NoiseModel, methods: Iterable[Method[Any]]) -> None:
+    if (needed := trial_bytes(system, noise) + sum(map(method_bytes, methods))) > limits.WORKER_BYTES:
+        sizes = "antennas, beams or subcarriers" if system.subcarriers > 1 else "antennas or beams"
+        raise SettingError(
+            "system", f"a worker {_excess(needed)}; use fewer {sizes}, smaller grids or fewer estimators"
+        )
+
+
+def _excess(needed: float) -> str:
+    return f"would need about {needed / 1e9:.3g} GB of memory, and the limit is {limits.WORKER_BYTES / 1e9:g} GB"
