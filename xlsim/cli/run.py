@@ -112,7 +112,7 @@ def _simulate(
 
                 results = run_plan(plan, path, overwrite, execution, progress)
         except (KeyboardInterrupt, RunError, InputError) as stop:
-            if has_started:
+            if has_started and not hasattr(stop, "__notes__"):
                 again = "the same command" + " without --overwrite" * overwrite
                 stop.add_note(f"{output} keeps the finished trials; {again} resumes.")
             raise

@@ -42,15 +42,26 @@ VARIABLES = {
     "los_rx_elevation_rad": Variable(_LINK, "rad", "theta_r"),
     "los_tx_elevation_rad": Variable(_LINK, "rad", "theta_t"),
     "los_rx_azimuth_rad": Variable(_LINK, "rad", "phi_r"),
+    "los_tx_azimuth_rad": Variable(_LINK, "rad", "phi_t"),
+    "los_rx_roll_rad": Variable(_LINK, "rad", "the receiver's turn about the line of sight"),
+    "los_tx_roll_rad": Variable(_LINK, "rad", "the transmitter's turn about the line of sight"),
+    "los_delay_s": Variable(_LINK, "s", "delay between the array centres"),
+    "los_rx_visible_share": Variable(_LINK, "1", "share of the receiver that sees the line of sight fully"),
+    "los_tx_visible_share": Variable(_LINK, "1", "share of the transmitter that sees the line of sight fully"),
     "los_gain_real": Variable(_LINK, "1", "line-of-sight gain, real part"),
     "los_gain_imag": Variable(_LINK, "1", "line-of-sight gain, imaginary part"),
     "nlos_rx_direction": Variable(_SCATTERER, "1", "direction cosine at the receiver"),
     "nlos_rx_curvature": Variable(_SCATTERER, "1/m", "quadratic coefficient at the receiver"),
     "nlos_tx_direction": Variable(_SCATTERER, "1", "direction cosine at the transmitter"),
     "nlos_tx_curvature": Variable(_SCATTERER, "1/m", "quadratic coefficient at the transmitter"),
+    "nlos_rx_direction_y": Variable(_SCATTERER, "1", "direction cosine along the receiver's second axis"),
+    "nlos_tx_direction_y": Variable(_SCATTERER, "1", "direction cosine along the transmitter's second axis"),
+    "nlos_rx_range_m": Variable(_SCATTERER, "m", "distance from the receiver's centre"),
+    "nlos_tx_range_m": Variable(_SCATTERER, "m", "distance from the transmitter's centre"),
+    "nlos_delay_s": Variable(_SCATTERER, "s", "delay between the array centres"),
+    "nlos_rx_visible_share": Variable(_SCATTERER, "1", "share of the receiver that sees the scatterer fully"),
+    "nlos_tx_visible_share": Variable(_SCATTERER, "1", "share of the transmitter that sees the scatterer fully"),
     "nlos_gain_real": Variable(_SCATTERER, "1", "scatterer gain, real part"),
     "nlos_gain_imag": Variable(_SCATTERER, "1", "scatterer gain, imaginary part"),
 }
 ALWAYS = ("status", "nmse", "runtime_s", "failure", "prepare_s")
-LOS_VARIABLES = tuple(name for name in VARIABLES if name.startswith("los_"))
-NLOS_VARIABLES = tuple(name for name in VARIABLES if name.startswith("nlos_"))

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,16 @@ from xlsim.results.data import Results, blank_variables, dimension_sizes, variab
 from xlsim.results.layout import VARIABLES, Status
 from xlsim.results.revisions import is_set_aside, set_aside_outdated
 from xlsim.scenario.identity import fact_key, is_fingerprint, label_of, unstated
-from xlsim.scenario.sweep import Coordinate
+from xlsim.scenario.sweep import Coordinate, canonical_axis
 
 # Of a value in a message; an option may be a long list.
 SHOWN_CHARACTERS = 80
+
+
+def joinable(results: Results) -> Results:
+    """A file's results as they meet others: with swept values free of rounding errors, and old revisions set aside."""
+    sweep = {key: canonical_axis(values) for key, values in results.sweep.items()}
+    return set_aside_outdated(replace(results, sweep=sweep))
 
 
 def differences(first: Results, second: Results) -> list[str]:
@@ -34,9 +41,8 @@ def differences(first: Results, second: Results) -> list[str]:
         found.append("sweep: {}, not {}".format(*(", ".join(each.sweep) or "nothing" for each in (first, second))))
     for key in first._identity | second._identity:
         if key not in first._identity or key not in second._identity:
-            # Keys in brackets are about one sweep point or file, and a plug-in's options follow from its code.
-            is_setting = key in defaults if label_of(key, labels) else not key.endswith(")")
-            if not (is_setting and same_sweep):
+            # Keys that end in brackets are about one sweep point or file, which the other side need not have.
+            if key.endswith(")") or label_of(key, labels) not in (None, *shared) or not same_sweep:
                 continue
         one, other = (each._identity.get(key, defaults.get(key)) for each in (first, second))
         if one != other:
@@ -154,7 +160,7 @@ def merge(files: Iterable[tuple[str, Results]]) -> Results:
     """`combine` named results one at a time, so that many shards need no more memory than two."""
     whole, first = None, ""
     for name, read in files:
-        part = set_aside_outdated(read)
+        part = joinable(read)
         if whole is not None and (found := differences(whole, part)):
             raise InputError("\n  ".join([f"{first} and {name} hold different scenarios:", *found]))
         whole, first = (combine([part]), name) if whole is None else (combine([whole, part]), first)

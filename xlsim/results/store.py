@@ -69,13 +69,13 @@ class Store:
         try:
             patiently(self._checkpoint)
         except OSError as error:
-            problem = f"cannot write {self._path}: {reason(error)}"
+            failure = RunError(f"cannot write {self._path}: {reason(error)}")
             if may_pass(error):
                 rescue = self._path.with_stem(f"{self._path.stem}-rescued-{os.getpid()}")
                 with suppress(InputError, RunError):
                     write_results(self._results, rescue)
-                    problem += f"; all finished trials are in {rescue}, which can take its place"
-            raise RunError(problem) from error
+                    failure.add_note(f"The finished trials are in {rescue}, which can take the file's place.")
+            raise failure from error
 
     def _checkpoint(self) -> None:
         if not self._changed:

@@ -78,10 +78,9 @@ class DaskExecutor(Executor):
 
     def _were_drained(self) -> bool:
         """Whether workers died with our batches, and the cluster has asked for no others."""
-        cluster = self._client.cluster
         # A scheduler that lacks xlsim cannot answer, and the first batch will say so.
         with suppress(Exception):
-            if not getattr(getattr(cluster, "_adaptive", None), "periodic_callback", None):
+            if not getattr(self._client.cluster, "plan", None):
                 return bool(self._client.run_on_scheduler(_has_seen_deaths, self._name))
         return False
 

@@ -5,13 +5,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from xlsim.physics.channel import draw_geometry
 from xlsim.results.data import Results, blank_variables
 from xlsim.results.hdf5 import fit_message
-from xlsim.results.layout import ALWAYS, LOS_VARIABLES, NLOS_VARIABLES, Status
+from xlsim.results.layout import ALWAYS, VARIABLES, Status
 from xlsim.results.merging import by_point, check_size, positions
 from xlsim.results.store import Store
 from xlsim.scenario.identity import identity, resolved_scenario
 from xlsim.scenario.plan import Plan
+from xlsim.simulation.geometry_values import geometry_values
 from xlsim.simulation.resuming import resumed
 from xlsim.simulation.worker import Batch, Outcome
 
@@ -20,20 +22,20 @@ MOST_MESSAGES = 20_000
 
 
 def blank_results(plan: Plan) -> Results:
-    drawn = [point.settings.channel for point in plan.points if point.stack is None]
+    drawn = {(law, point.system) for point in plan.points if (law := point.settings.channel.law())}
     sizes = {
         "estimator": len(plan.entries),
         "trial": plan.scenario.trials,
-        "path": max((channel.nlos_paths for channel in drawn), default=0),
+        "path": max((law.nlos_paths for law, _ in drawn), default=0),
     }
-    names = [
-        *ALWAYS,
-        "predicted_nmse",
-        *("rate", "rate_perfect") * any(point.settings.rate_streams for point in plan.points),
-        *("channel_index",) * (len(drawn) < len(plan.points)),
-        *LOS_VARIABLES * bool(drawn),
-        *NLOS_VARIABLES * bool(sizes["path"]),
-    ]
+    wanted = {*ALWAYS, "predicted_nmse"}
+    if any(point.settings.rate_streams for point in plan.points):
+        wanted |= {"rate", "rate_perfect"}
+    if any(point.stack for point in plan.points):
+        wanted.add("channel_index")
+    for law, system in drawn:
+        wanted.update(geometry_values(draw_geometry(law, np.random.default_rng(0), system)))
+    names = sorted(wanted, key=list(VARIABLES).index)
     check_size(names, plan.sweep.shape, sizes)
     labels, roles = [entry.label for entry in plan.entries], [str(entry.kind.role) for entry in plan.entries]
     variables = blank_variables(names, plan.sweep.shape, sizes)

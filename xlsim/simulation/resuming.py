@@ -9,8 +9,7 @@ from xlsim.errors import InputError
 from xlsim.results.data import Results
 from xlsim.results.hdf5 import UnusableFileError, read_results
 from xlsim.results.layout import Status
-from xlsim.results.merging import by_point, combine, differences, positions
-from xlsim.results.revisions import set_aside_outdated
+from xlsim.results.merging import by_point, combine, differences, joinable, positions
 from xlsim.scenario.identity import label_of
 from xlsim.simulation.preparations import FAILED_PREPARATION
 
@@ -23,7 +22,7 @@ def resumed(path: Path, blank: Results, trials: NDArray[np.intp], retry_failed: 
     Failed preparations in these trials of the plan become pending again; with `retry_failed`, all failures do.
     """
     try:
-        earlier = set_aside_outdated(read_results(path))
+        earlier = joinable(read_results(path))
     except UnusableFileError as error:
         raise InputError(f"{error}; {_WAYS_OUT}") from error
     _forget_fruitless(earlier, blank.estimators, retry_failed)

@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 from xlsim.errors import RunError
 from xlsim.estimators.binding import BadEstimateError, failure_message
 from xlsim.estimators.protocol import Setup
-from xlsim.physics.channel import Geometry
 from xlsim.physics.metrics import achievable_rate, nmse
 from xlsim.physics.ndarrays import Complexes
 from xlsim.plugins.locating import MethodSource
-from xlsim.results.layout import LOS_VARIABLES, NLOS_VARIABLES
 from xlsim.scenario.schema import Scenario
+from xlsim.simulation.geometry_values import geometry_values
 from xlsim.simulation.preparations import Preparation, Task, held, one_blas_thread, prepare
 from xlsim.simulation.trial import Trial, draw, noise_variance
 from xlsim.version import __version__
@@ -102,7 +101,7 @@ def run_batch(batch: Batch) -> Outcome:
     with one_blas_thread():
         for position, number in enumerate(batch.trials.tolist()):
             trial = draw(settings, batch.setup.system, number, batch.matrices[position] if batch.matrices else None)
-            link = _geometry_values(trial.channel.geometry) if trial.channel.geometry else {}
+            link = geometry_values(trial.channel.geometry) if trial.channel.geometry else {}
             if streams:
                 link["rate_perfect"] = achievable_rate(
                     trial.channel.H, trial.channel.H, noise_variance(settings), streams
@@ -140,13 +139,3 @@ def _score(prepared: Preparation, trial: Trial, settings: Scenario) -> tuple[flo
     streams = settings.rate_streams
     rate = achievable_rate(matrix, truth, noise_variance(settings), streams) if streams else math.nan
     return error, runtime, predicted, rate
-
-
-def _geometry_values(geometry: Geometry) -> dict[str, Any]:
-    place, gain = geometry.placement, geometry.los_gain
-    los = place.distance, place.rx_elevation, place.tx_elevation, place.rx_azimuth, gain.real, gain.imag
-    rows = [
-        (path.rx_direction, path.rx_curvature, path.tx_direction, path.tx_curvature, path.gain.real, path.gain.imag)
-        for path in geometry.scatterers
-    ]
-    return dict(zip(LOS_VARIABLES, los, strict=True)) | dict(zip(NLOS_VARIABLES, zip(*rows, strict=True), strict=False))
