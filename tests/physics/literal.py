@@ -3,6 +3,8 @@
 import numpy as np
 
 import xlsim
+from xlsim.physics.arrays import SPEED_OF_LIGHT
+from xlsim.physics.channel import draw_geometry
 
 CLOUD = np.random.default_rng(5).uniform(-0.03, 0.03, (20, 3))
 ARRAYS = {
@@ -39,3 +41,39 @@ def dense_covariance(obs):
 
 def dense_whitener(obs):
     return np.linalg.inv(np.linalg.cholesky(dense_covariance(obs)))
+
+
+def literal_channel(geometry):
+    """H from the positions of all antennas and scatterers in one room, one ray at a time."""
+    system, rays, distance = geometry.system, geometry.scattering, geometry.placement.distance
+    (rx_axes, tx_axes), centre = geometry.placement.axes(), np.array([0, 0, distance])
+    rx, tx = (
+        origin + array.layout.offsets @ axes[:, : array.layout.dimensions].T
+        for origin, array, axes in ((centre, system.rx, rx_axes), (0, system.tx, tx_axes))
+    )
+    frequencies = system.frequencies_hz[:, None, None]
+
+    def wave(path, gain, legs):
+        """Each leg is its lengths at the antennas, and its length at their centre."""
+        lengths, between_centres = (sum(leg[at] for leg in legs) for at in (0, 1))
+        cycles = (frequencies * lengths - system.carrier_hz * between_centres) / SPEED_OF_LIGHT
+        for at_antennas, at_centre in legs if geometry.model == "nuswm" else ():
+            gain = gain * at_centre / at_antennas
+        return gain * np.outer(path.rx_visible or 1, path.tx_visible or 1) * np.exp(-2j * np.pi * cycles)
+
+    H = wave(geometry.line_of_sight, geometry.los_gain, [(np.linalg.norm(rx[:, None] - tx, axis=2), distance)])
+    for (at, ray), gain in np.ndenumerate(rays.gains):
+        last = centre - rays.rx.distances[at] * rx_axes @ rays.rx.directions[at, ray]
+        first = rays.tx.distances[at] * tx_axes @ rays.tx.directions[at, ray]
+        arriving = np.linalg.norm(rx - last, axis=1)[:, None], np.linalg.norm(centre - last)
+        H = H + wave(
+            geometry.scatterers[at], gain, [arriving, (np.linalg.norm(tx - first, axis=1), np.linalg.norm(first))]
+        )
+    return (H * np.outer(geometry.errors.rx, geometry.errors.tx) if geometry.errors else H).reshape(
+        system.channel_shape
+    )
+
+
+def geometries(settings, count):
+    system, law, rng = settings.system.build(), settings.channel.law(), np.random.default_rng(0)
+    return [draw_geometry(law, rng, system) for _ in range(count)]

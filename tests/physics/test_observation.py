@@ -13,7 +13,7 @@ from xlsim.physics.pilots import PilotLaw, draw_pilots
 
 
 def test_power_splits_by_kappa():
-    drawn = [draw_geometry(ChannelLaw(), np.random.default_rng(seed)) for seed in range(2000)]
+    drawn = [draw_geometry(ChannelLaw(), np.random.default_rng(seed), SMALL) for seed in range(2000)]
     gains = np.array([[path.gain for path in each.scatterers] for each in drawn])
     assert abs(drawn[0].los_gain) ** 2 == pytest.approx(4 / 5)
     assert np.mean(abs(gains) ** 2) == pytest.approx(1 / 15, rel=0.05)

@@ -8,7 +8,7 @@ from xlsim.cli.settings_text import settings_text
 from xlsim.cli.terminal import say, show_table, warn, with_role
 
 if TYPE_CHECKING:
-    from xlsim.physics.arrays import System
+    from xlsim.physics.arrays import AntennaArray, System
 
 
 def info(
@@ -16,21 +16,21 @@ def info(
     estimators: options.Estimators = None,
     assignments: options.Assignments = None,
 ) -> None:
-    """Check a scenario; print its resolved settings, validity distances and operation counts."""
+    """Check a scenario; print its resolved settings, arrays, band, validity distances and operation counts."""
     from xlsim.scenario.cautions import cautions
     from xlsim.scenario.identity import resolved_scenario
     from xlsim.scenario.plan import Plan
 
     with Plan(options.draft_from_flags(scenario, assignments, estimators).build()) as plan:
-        say(settings_text(resolved_scenario(plan)))
+        unread = set.intersection(*(point.settings.channel.unread_keys(point.system) for point in plan.points))
+        say(settings_text(resolved_scenario(plan), unread))
         say(f"{len(plan.points):,} sweep point(s) × {plan.scenario.trials:,} trials × {len(plan.entries)} estimator(s)")
         if stack := plan.points[0].stack:
             say(f"{stack.count:,} channel matrices in {stack.file.path.name}")
         say()
-        distances = [_distances(system) for system in dict.fromkeys(point.system for point in plan.points)]
-        rows = [(name, _span((each[name] for each in distances), ".4g")) for name in distances[0]]
-        show_table(["Validity distance", "Metres"], rows)
-        say()
+        systems = list(dict.fromkeys(point.system for point in plan.points))
+        _show_link(systems)
+        _show_distances(systems)
         rows = []
         for entry in plan.entries:
             counts = [count for point in plan.points if (count := point.methods[entry.label].operations()) is not None]
@@ -47,17 +47,41 @@ def _span(values: Iterable[float], form: str) -> str:
     return " to ".join(dict.fromkeys(format(value, form) for value in (ordered[0], ordered[-1])))
 
 
-def _distances(system: "System") -> dict[str, float]:
-    from xlsim.physics import validity
+def _show_link(systems: list["System"]) -> None:
+    ends = [system.rx for system in systems], [system.tx for system in systems]
+    kinds = (" or ".join(dict.fromkeys(map(_kind, arrays))) for arrays in ends)
+    rows = [("Layout", *kinds)]
+    for title, name in (("Antennas", "antennas"), ("RF chains", "rf_chains"), ("Beams", "beams")):
+        rows.append((title, *(_span((getattr(array, name) for array in arrays), ",") for arrays in ends)))
+    rows.append(("Aperture (m)", *(_span((array.aperture for array in arrays), ".4g") for arrays in ends)))
+    show_table(["Array", "Receiver", "Transmitter"], rows)
+    say()
+    if wide := [system for system in systems if system.subcarriers > 1]:
+        steps = [system.bandwidth_hz / system.subcarriers for system in wide]
+        rows = [
+            ("Lowest subcarrier (GHz)", _span((system.frequencies_hz[0] / 1e9 for system in wide), ".7g")),
+            ("Highest subcarrier (GHz)", _span((system.frequencies_hz[-1] / 1e9 for system in wide), ".7g")),
+            ("Subcarrier spacing (MHz)", _span((step / 1e6 for step in steps), ".6g")),
+            ("Delays repeat every (ns)", _span((1e9 / step for step in steps), ".4g")),
+        ]
+        show_table(["Band", ""], rows)
+        say()
 
-    wavelength, rx, tx = system.wavelength, system.rx.aperture, system.tx.aperture
-    return {
-        "Fraunhofer distance, receiver": validity.fraunhofer_distance(rx, wavelength),
-        "Fraunhofer distance, transmitter": validity.fraunhofer_distance(tx, wavelength),
-        "MIMO-ARD": validity.mimo_ard(system),
-        "SOPD": validity.sopd(system),
-        "Uniform-power distance, LoS": validity.uniform_power_distance(rx + tx),
-        "Uniform-power distance, NLoS": validity.uniform_power_distance(max(rx, tx)),
-        "Parabolic distance, LoS": validity.parabolic_distance(rx + tx, wavelength),
-        "Parabolic distance, NLoS": validity.parabolic_distance(max(rx, tx), wavelength),
-    }
+
+def _kind(array: "AntennaArray") -> str:
+    if array.layout.dimensions == 1:
+        return "uniform line" if array.is_uniform_line else "uneven line"
+    return {0: "single antenna", 2: "planar", 3: "three-dimensional"}[array.layout.dimensions]
+
+
+def _show_distances(systems: list["System"]) -> None:
+    from xlsim.physics.validity import distances
+
+    found: dict[str, list[float]] = {}
+    for system in systems:
+        for name, metres in distances(system).items():
+            found.setdefault(name, []).append(metres)
+    if found:
+        title = "Validity distance" + " at the carrier" * any(system.subcarriers > 1 for system in systems)
+        show_table([title, "Metres"], [(name, _span(metres, ".4g")) for name, metres in found.items()])
+        say()

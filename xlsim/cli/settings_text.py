@@ -1,24 +1,31 @@
 """A resolved scenario as compact YAML."""
 
+from collections.abc import Collection
 from typing import Any
 
-_FILE_KEYS = ("path", "variable", "axes", "normalise")
+_LATTICE_KEYS = ("spacing_wavelengths", "tiles")
 
 
-def settings_text(settings: dict[str, Any]) -> str:
-    """Leaves out what is unset, and the channel keys that its model does not read."""
+def settings_text(settings: dict[str, Any], unread: Collection[str] = ()) -> str:
+    """Leaves out what is unset, the channel keys that are `unread` or another model's, and long lists of positions."""
     import yaml
 
-    def without_unset(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: without_unset(each) for key, each in value.items() if each is not None}
-        return [without_unset(each) for each in value] if isinstance(value, list) else value
+    from xlsim.scenario.sections.channel import other_models_keys
 
-    from_file = settings["channel"]["model"] == "file"
-    channel = {
-        key: value
-        for key, value in settings["channel"].items()
-        if key in ("model", "nlos_paths") or (key in _FILE_KEYS) == from_file
-    }
-    shown = without_unset(settings | {"channel": channel})
+    unread = {*unread, *other_models_keys(settings["channel"]["model"])}
+    channel = {key: value for key, value in settings["channel"].items() if key not in unread}
+    shown = _compact(settings | {"channel": channel})
     return yaml.safe_dump(shown, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100)
+
+
+def _compact(value: Any, key: str = "") -> Any:
+    if isinstance(value, dict):
+        unused = _LATTICE_KEYS if key in ("rx", "tx") and (value.get("positions") or value.get("antennas") == 1) else ()
+        shown = {name: _compact(each, name) for name, each in value.items() if each is not None and name not in unused}
+        return {name: each for name, each in shown.items() if each != {} or name == "sweep"}
+    if not isinstance(value, list):
+        return value
+    is_table = all(isinstance(row, list) and not any(isinstance(each, list) for each in row) for row in value)
+    if key.endswith("positions") and value and is_table:
+        return f"({len(value)} positions)"
+    return [_compact(each, key) for each in value]

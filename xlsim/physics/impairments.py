@@ -23,26 +23,30 @@ class Shadow:
     sides: tuple[int, ...]
     roll_off: float
 
-    def _beyond(self, layout: Layout) -> Reals:
-        """Metres past the edge along each axis, shape (antennas, axes)."""
+    def _past_the_edge(self, layout: Layout) -> tuple[Reals, Reals]:
+        """Metres, shape (antennas,); and how fast moving each edge shortens them, shape (axes, antennas)."""
         offsets = layout.offsets[:, : len(self.sides)] * self.sides
         beyond = offsets - offsets.min(axis=0) - np.ptp(offsets, axis=0) * self.shares
-        return np.where(beyond > TOLERANCE * layout.aperture, beyond, 0.0)
+        beyond[beyond < TOLERANCE * layout.aperture] = 0
+        distances = np.linalg.norm(beyond, axis=1)
+        shortening = beyond.T / np.where(distances > 0, distances, 1)
+        # A corner of a ring's box holds no antenna. The nearest one then sees the path fully, so that none vanishes.
+        nearest = int(distances.argmin())
+        return distances - distances[nearest], shortening - shortening[:, nearest, None]
 
     def amplitudes(self, layout: Layout) -> Reals:
         """The root of exp(−roll_off·d/D), with d the distance past the edge and D its largest; shape (antennas,)."""
-        distances = np.linalg.norm(self._beyond(layout), axis=1)
+        distances, _ = self._past_the_edge(layout)
         amplitudes, hidden = np.ones(len(distances)), distances > 0
         amplitudes[hidden] = np.exp(-self.roll_off / 2 * distances[hidden] / distances.max())
         return amplitudes
 
     def log_slopes(self, layout: Layout) -> Reals:
         """∂ ln(amplitude) by the position of each edge, in 1/m; shape (axes, antennas). Zero at a sharp edge."""
-        beyond = self._beyond(layout)
-        distances = np.linalg.norm(beyond, axis=1)
+        distances, shortening = self._past_the_edge(layout)
         if math.isinf(self.roll_off) or not distances.any():
-            return np.zeros(beyond.T.shape)
-        shortening, farthest = beyond.T / np.where(distances > 0, distances, 1), int(distances.argmax())
+            return np.zeros(shortening.shape)
+        farthest = int(distances.argmax())
         relative = shortening - shortening[:, farthest, None] * distances / distances[farthest]
         return np.asarray(self.roll_off / 2 / distances[farthest] * relative)
 

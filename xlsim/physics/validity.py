@@ -47,6 +47,22 @@ def parabolic_distance(aperture: float, wavelength: float) -> float:
         error = np.hypot(distance + along, across) - (distance + along + across**2 / (2 * distance))
         return float(2 * np.pi / wavelength * np.abs(error).max() - PHASE_LIMIT)
 
-    if not aperture:
+    if not aperture or excess_phase(1e-3 * half) <= 0:
         return 0.0
     return float(brentq(excess_phase, 1e-3 * half, aperture + fraunhofer_distance(aperture, wavelength)))
+
+
+def distances(system: System) -> dict[str, float]:
+    """All that apply, by name. A single antenna has no near field, and a fully-connected link no subarrays."""
+    wavelength, rx, tx = system.wavelength, system.rx.aperture, system.tx.aperture
+    every = {
+        "Fraunhofer distance, receiver": fraunhofer_distance(rx, wavelength),
+        "Fraunhofer distance, transmitter": fraunhofer_distance(tx, wavelength),
+        "MIMO-ARD": mimo_ard(system),
+        "SOPD": sopd(system) if system.rx.subarrays * system.tx.subarrays > 1 else 0.0,
+        "Uniform-power distance, LoS": uniform_power_distance(rx + tx),
+        "Uniform-power distance, NLoS": uniform_power_distance(max(rx, tx)),
+        "Parabolic distance, LoS": parabolic_distance(rx + tx, wavelength),
+        "Parabolic distance, NLoS": parabolic_distance(max(rx, tx), wavelength),
+    }
+    return {name: metres for name, metres in every.items() if metres}

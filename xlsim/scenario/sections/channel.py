@@ -16,6 +16,15 @@ from xlsim.scenario.sections.hard_channels import CalibrationSettings, ClusterSe
 # One subcarrier's responses to all rays are held at once, several times over; this many take about 2 GB.
 MOST_RAYS_TIMES_ANTENNAS = 25_000_000
 
+_HARD = ("clusters", "shadowing", "calibration")
+
+
+def other_models_keys(model: str) -> set[str]:
+    """The keys of drawn channels if `model` is file, and otherwise those of files."""
+    if model == "file":
+        return set(ChannelLaw.__dataclass_fields__) - {"model", "nlos_paths", "unit_power", "calibration"}
+    return set(ChannelFileSettings.model_fields)
+
 
 class ChannelSettings(ChannelFileSettings):
     model: Annotated[Literal["nuswm", "uswm", "parabolic", "sopm", "file"], AnyCase] = "nuswm"
@@ -55,10 +64,21 @@ class ChannelSettings(ChannelFileSettings):
         if self.model == "file":
             return None
         values = {name: getattr(self, name) for name in ChannelLaw.__dataclass_fields__}
-        values |= {name: values[name].law() for name in ("clusters", "shadowing", "calibration")}
+        values |= {name: values[name].law() for name in _HARD}
         if self.scatterer_distance_m == "same":
             values["scatterer_distance_m"] = self.distance_m
         return ChannelLaw(**values)
+
+    def unread_keys(self, system: System) -> set[str]:
+        """The keys that have no effect on this link, given the others."""
+        unread = other_models_keys(self.model) | {name for name in _HARD if not getattr(self, name).law()}
+        if self.gain_law == "thz-reflection":
+            unread.add("kappa")
+        if max(system.rx.layout.dimensions, system.tx.layout.dimensions) < 2:
+            unread |= {"roll_deg", "scatterer_azimuth_deg", "angle_law"}
+        elif self.angle_law != "two-angles":
+            unread |= {"scatterer_azimuth_deg", *["azimuth_deg"] * (system.rx.layout.dimensions != 1)}
+        return unread
 
     def check(self, system: System) -> None:
         law = self.law()
@@ -67,16 +87,18 @@ class ChannelSettings(ChannelFileSettings):
             return
         if self.path:
             raise SettingError("channel.path", f"is read only with model: file, and the model is {self.model}")
-        if self.gain_law == "thz-reflection" and self.kappa != ChannelLaw.kappa:
-            raise SettingError("channel.kappa", "has no effect with gain_law: thz-reflection, which sets every power")
+        for name, ruling in (
+            ("kappa", "gain_law"),
+            ("azimuth_deg", "angle_law"),
+            ("scatterer_azimuth_deg", "angle_law"),
+        ):
+            is_overruled = getattr(self, ruling) != getattr(ChannelLaw, ruling) and name in self.unread_keys(system)
+            if is_overruled and getattr(self, name) != getattr(ChannelLaw, name):
+                raise SettingError(
+                    f"channel.{name}", f"has no effect with {ruling}: {getattr(self, ruling)}; leave one of them out"
+                )
         if self.kappa < 1e-12 and self.nlos_paths == 0:
             raise SettingError("channel.kappa", "0 with nlos_paths: 0 leaves no path at all; raise one of them")
-        for name in ("azimuth_deg", "scatterer_azimuth_deg"):
-            is_read = self.angle_law == "two-angles" or (name == "azimuth_deg" and system.rx.layout.dimensions < 2)
-            if not is_read and getattr(self, name) != getattr(ChannelLaw, name):
-                raise SettingError(
-                    f"channel.{name}", f"has no effect with angle_law: {self.angle_law}, which draws all azimuths"
-                )
         if law.rays * (system.rx.antennas + system.tx.antennas) > MOST_RAYS_TIMES_ANTENNAS:
             raise SettingError(
                 "channel.clusters.rays",

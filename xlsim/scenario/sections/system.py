@@ -1,6 +1,7 @@
 """The system section: the band and the two arrays."""
 
 import math
+import re
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -19,6 +20,8 @@ Wavelengths = Annotated[Number, Field(ge=1e-3, le=1e6)]
 
 def _rows_and_columns(value: Any) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, str):
+        value = re.split(r"\s*[x×]\s*", value.strip().lower())
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError("needs [rows, columns], such as [16, 16]")
     return value
