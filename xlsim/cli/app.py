@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from xlsim.cli import estimate, estimators, export, generate, info, init, merge, plot, replay, report, run
+from xlsim.cli import benchmark, estimate, estimators, export, generate, info, init, merge, plot, replay, report, run
 from xlsim.cli.exits import guarded
 from xlsim.cli.help_pages import PlainCommand, PlainGroup
 from xlsim.version import __version__
@@ -34,6 +34,7 @@ _TASKS: dict[str, dict[Callable[..., None], str]] = {
         merge.merge: "Join results files, such as shards.",
     },
     "Bring your own estimator or data": {
+        benchmark.benchmark: "Judge an estimator on a fixed suite; write its scorecard.",
         estimate.estimate: "Estimate channels from your measurements.",
         generate.generate: "Export channels and observations, for MATLAB or training.",
     },

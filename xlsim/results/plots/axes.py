@@ -67,8 +67,7 @@ def _displayed(key: str, value: float) -> float:
 
 def value_text(key: str, value: Coordinate) -> str:
     if isinstance(value, str):
-        # A pair is labelled as a range, which rows and columns are not.
-        return value.replace(" to ", " × ") if key.endswith((".shape", ".tiles")) else value
+        return value
     return f"{_displayed(key, value):g}".replace("-", "−").replace("inf", "∞")
 
 

@@ -32,8 +32,13 @@ _CURVES = {
 }
 
 
-def draw_figure(files: Sequence[Results], names: Sequence[str], choices: Choices) -> Figure:
-    """Overlay the files. One swept key is on the horizontal axis, and every other one gets panels."""
+def draw_figure(
+    files: Sequence[Results], names: Sequence[str], choices: Choices, company: Sequence[str] = ()
+) -> Figure:
+    """Overlay the files. One swept key is on the horizontal axis, and every other one gets panels.
+
+    Figures with the same `company`, which lists the labels in any of them, draw each label alike.
+    """
     swept = {
         key: list(dict.fromkeys(value for each in files for value in each.sweep.get(key, [])))
         for results in files
@@ -51,7 +56,7 @@ def draw_figure(files: Sequence[Results], names: Sequence[str], choices: Choices
             f"that figure would have more than {MOST_PANELS} panels; choose another --x, or export the results"
         )
     grid = [dict(zip(others, values, strict=True)) for values in itertools.product(*others.values())]
-    series = chosen_series(collect_series(files, names), choices)
+    series = chosen_series(collect_series(files, names, company), choices)
     series = [each for each in series if each.role != "bound" or kind not in ("runtime", "rate")]
     if not series:
         raise InputError(f"a bound has no {kind} to plot; choose an estimator")

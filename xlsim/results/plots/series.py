@@ -58,9 +58,9 @@ class Series:
         ]
 
 
-def collect_series(files: Sequence[Results], names: Sequence[str]) -> list[Series]:
+def collect_series(files: Sequence[Results], names: Sequence[str], company: Sequence[str]) -> list[Series]:
     labels = [label for results in files for label in results.estimators]
-    chosen = styles(labels)
+    chosen = styles([*labels, *company])
     collected = []
     for results, name, file_line in zip(files, names, itertools.cycle(_FILE_LINES)):
         methods = {entry["label"]: entry["method"] for entry in results.scenario["estimators"]}

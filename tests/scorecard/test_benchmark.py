@@ -1,0 +1,211 @@
+"""The command, on two small cases that stand in for the suite."""
+
+import base64
+import re
+import shlex
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+import xlsim
+from xlsim.results.wording import figures
+from xlsim.scorecard import page, suite
+from xlsim.scorecard.latex import escaped
+
+MINE = """\
+import numpy as np
+
+
+def plain(obs, scale=1.0):
+    with open("calls", "a") as calls:
+        calls.write(".")
+    return scale * np.linalg.pinv(obs.W.conj().T) @ obs.Y @ np.linalg.pinv(obs.F)
+
+
+def oracle(obs, truth):
+    return 0.999 * truth.H
+
+
+def choosy(obs, truth):
+    if obs.noise_var > 0.5 and obs.Y[0, 0].real > 0:
+        raise ValueError("too <hard>")
+    if not obs.system.rx.is_uniform_line:
+        raise NotImplementedError("lines only")
+    return 0.999 * truth.H
+
+
+oracle.genie = choosy.genie = True
+"""
+AWKWARD = r"[x] <img src=y> $a_1^2$ 5% & #|~\b{ é α 远 -- *"
+
+
+@pytest.fixture
+def benchmark(cli, folder, monkeypatch):
+    (folder / "mine.py").write_text(MINE)
+    cases = (
+        suite.Case("line", "small.yaml", "A line."),
+        suite.Case("plane", "small.yaml", "A plane.", {"system.rx.shape": [4, 4]}),
+    )
+    monkeypatch.setattr(suite, "CASES", cases)
+    monkeypatch.setattr(suite, "EVERYWHERE", "ls")
+    monkeypatch.setattr(suite, "_EFFORT", {"line": (6, "omp"), "plane": (6, "")})
+    # Drawing takes most of the time, so only the test of the page does it.
+    figure = page._figure
+    monkeypatch.setattr(page, "_figure", lambda card, each: figure(card, each) if "img" in card.command else "")
+    return lambda line, status=0: cli(f"benchmark {line} --workers 1", status)
+
+
+def read(name="line"):
+    return xlsim.read_results(f"scorecard/{name}.h5")
+
+
+def rows(results, label, name="nmse"):
+    return results.variables[name][:, results.estimators.index(label)]
+
+
+def verdicts(folder, case):
+    """The first row of that name in table.md."""
+    row = re.search(rf"^\| {case} \| (.*) \|$", (folder / "scorecard/table.md").read_text("utf-8"), re.MULTILINE)
+    return row[1].split(" | ")
+
+
+def calls(folder):
+    count = len((folder / "calls").read_text()) if (folder / "calls").exists() else 0
+    (folder / "calls").unlink(missing_ok=True)
+    return count
+
+
+def test_the_verdict_is_against_the_best_baseline_with_the_cost_in_time(benchmark, folder):
+    assert "oracle wins 6, ties 0 and loses 0 of 6" in benchmark("mine.py:oracle")
+    results = read()
+    means = {label: 10 * np.log10(rows(results, label).mean(axis=1)) for label in results.estimators}
+    *cells, time = verdicts(folder, "line")
+    ratios = []
+    for at, cell in enumerate(cells):
+        best = min(("ls", "omp"), key=lambda label: means[label][at])
+        assert re.fullmatch(rf"win {means['oracle'][at] - means[best][at]:.2f} ± [\d.]+ vs {best}", cell)
+        ratios.append(np.divide(*(np.median(rows(results, each, "runtime_s")[at]) for each in ("oracle", best))))
+    assert time == figures(np.median(ratios))
+    assert (results.estimators, results.sweep) == (["oracle", "ls", "omp", "crb"], {"snr_db": [0, 10, 20]})
+    assert "oracle (genie) against the best baseline" in (folder / "scorecard/table.tex").read_text("utf-8")
+
+
+def test_failing_the_hard_trials_wins_nothing(benchmark, folder):
+    printed = benchmark("mine.py:choosy", 1)
+    assert "wins 2, ties 0 and loses 0 of 6 comparisons. It forfeits 1" in printed
+    assert "It misses 3 in 1 case that it cannot serve" in printed
+    assert verdicts(folder, "line")[0].startswith(f"failed {np.isnan(rows(read(), 'choosy')).sum()} of 6")
+    assert verdicts(folder, "plane")[:3] == ["cannot serve"] * 3
+    assert "Cannot serve plane: it failed in every trial: NotImplementedError: lines only" in printed
+    assert verdicts(folder, r"choosy \(genie\)")[0].endswith("†")
+
+
+def test_a_built_in_method_runs_once_and_is_not_its_own_rival(benchmark, folder):
+    assert "Cannot serve plane: it needs a uniform linear array" in benchmark("OMP")
+    assert read().estimators == ["omp", "ls", "crb"]
+    assert all(cell.endswith("vs ls") for cell in verdicts(folder, "line")[:3])
+    before = rows(read(), "omp")
+    benchmark("omp --set estimators.omp.paths=1 --cases line")
+    np.testing.assert_array_equal(rows(read(), "omp"), before)
+    assert np.all(rows(read(), "omp paths=1") != before)
+
+
+def test_only_missing_trials_run_and_only_those_asked_for_count(benchmark, folder):
+    benchmark("mine.py:plain --cases line --trials 3")
+    first, times = verdicts(folder, "line"), rows(read(), "omp", "runtime_s")
+    assert calls(folder) == 9
+    benchmark("mine.py:oracle mine.py:plain --cases line")
+    assert calls(folder) == 9
+    np.testing.assert_array_equal(rows(read(), "omp", "runtime_s")[:, :3], times)
+    assert "oracle" not in benchmark("mine.py:plain --cases line --trials 3")
+    assert (calls(folder), verdicts(folder, "line")) == (0, first)
+
+
+def test_a_new_label_keeps_the_trials_and_new_code_does_not(benchmark, folder):
+    benchmark("mine.py:plain --cases line")
+    before, times = rows(read(), "plain"), rows(read(), "omp", "runtime_s")
+    calls(folder)
+    benchmark("mine.py:plain --cases line --label Ours")
+    assert (calls(folder), set(read().estimators)) == (0, {"Ours", "ls", "omp", "crb"})
+    (folder / "mine.py").write_text(MINE.replace("return scale", "return 0 * scale"))
+    assert "Ours has changed" in benchmark("mine.py:plain --cases line --label Ours")
+    np.testing.assert_array_equal([rows(read(), "Ours"), rows(read(), "Ours (previous)")], [np.ones((3, 6)), before])
+    assert verdicts(folder, "Ours")[0] == "0.00 ± 0.00"
+    calls(folder)
+    (folder / "mine.py").write_text(MINE)
+    benchmark("mine.py:plain --cases line --label Ours")
+    assert calls(folder) == 0
+    np.testing.assert_array_equal([rows(read(), "Ours"), rows(read(), "Ours (previous)")], [before, np.ones((3, 6))])
+    benchmark("mine.py:plain --cases line --label Ours --set estimators.Ours.scale=0")
+    np.testing.assert_array_equal(rows(read(), "Ours"), 1)
+    np.testing.assert_array_equal(rows(read(), "omp", "runtime_s"), times)
+
+
+def test_functions_of_one_name_get_their_files_names(benchmark, folder):
+    (folder / "other.py").write_text(MINE + "omp = plain\n")
+    benchmark("mine.py:plain other.py:plain other.py:omp --cases line --trials 2")
+    assert read().estimators == ["mine.py:plain", "other.py:plain", "other.py:omp", "ls", "omp", "crb"]
+
+
+def test_the_page_is_self_contained_and_labels_stay_text(benchmark, folder):
+    line = f"mine.py:plain --trials 2 --cases line --label {shlex.quote(AWKWARD)}"
+    benchmark(line)
+    tags, texts, parser = [], [], HTMLParser()
+    parser.handle_starttag, parser.handle_data = lambda *tag: tags.append(tag), texts.append
+    parser.feed((folder / "scorecard/index.html").read_text("utf-8"))
+    addresses = [value for _, attributes in tags for name, value in attributes if name in ("src", "href")]
+    assert [address[:18] for address in addresses] == ["#line", "data:image/svg+xml"]
+    assert b"<svg" in base64.b64decode(addresses[1].partition(",")[2])
+    order = [f"Verdict on {AWKWARD}", "line: mean NMSE in dB over 2 trials", f"xlsim benchmark {line}"]
+    assert sorted(order, key=texts.index) == order
+    assert any(f"numpy {np.__version__}" in text for text in texts)
+    markdown = (folder / "scorecard/table.md").read_text("utf-8")
+    assert r"| \[x\] &lt;img src=y&gt; \$a_1^2\$ 5% &amp; \#\|\~\\b{ é α 远 -- \* |" in markdown
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_the_latex_compiles(benchmark, folder):
+    benchmark(f"mine.py:choosy --label {shlex.quote(AWKWARD.replace('img', 'b'))}", 1)
+    (folder / "t.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{scorecard/table}\end{document}"
+    )
+    done = subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], capture_output=True, stdin=subprocess.DEVNULL)
+    assert done.returncode == 0, done.stdout[-500:]
+
+
+def test_latex_reads_as_written():
+    assert escaped("a_b--c & é<β") == r"a\_b-{}-c \& \'{e}\textless{}$\beta$"
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("opm", "did you mean omp?"),
+        ("mine.py:plane", "did you mean plain?"),
+        ("crb", "is a bound"),
+        ("ls ls", "listed twice"),
+        ("ls omp --label a", "once for each estimator"),
+        ("mine.py:plain --label OMP", "built-in method's name"),
+        ("ls --cases lime", "did you mean line?"),
+        ("ls --cases ,", "names none"),
+        ("ls --trials 0", "--trials"),
+        ("ls --set seed=3", "settings are fixed"),
+        ("mine.py:plain --set estimators.plain.scal=3", "did you mean scale?"),
+        ("ls -o mine.py", "is a file"),
+    ],
+)
+def test_bad_input_writes_nothing(benchmark, folder, line, message):
+    assert message in benchmark(line, 2)
+    assert not (folder / "scorecard").exists()
+
+
+@pytest.mark.parametrize("name", ["index.html", "line.h5"])
+def test_a_users_own_files_are_not_replaced_unasked(benchmark, cli, folder, name):
+    cli("run small.yaml -o r.h5")
+    before = (folder / "r.h5").rename(name).read_bytes()
+    assert "--overwrite" in benchmark("omp --cases line -o .", 2)
+    assert (folder / name).read_bytes() == before
+    benchmark("omp --cases line -o . --overwrite")

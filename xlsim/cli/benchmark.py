@@ -1,0 +1,115 @@
+"""xlsim benchmark."""
+
+import shlex
+from contextlib import ExitStack, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from xlsim.cli import options
+from xlsim.cli.exits import FAILED
+from xlsim.cli.run import RetryFailed, _without_logging
+from xlsim.cli.terminal import progress_display, say, show_table, tell
+from xlsim.errors import RunError
+from xlsim.files import anchored
+from xlsim.scorecard.suite import CASES, chosen_cases
+
+if TYPE_CHECKING:
+    from xlsim.scorecard.contest import Contest, Outcome
+    from xlsim.scorecard.judging import Scorecard
+    from xlsim.simulation.runner import Execution
+
+
+def benchmark(
+    estimators: Annotated[
+        list[str], typer.Argument(metavar="ESTIMATOR...", help="file.py:name, file.m or a built-in method.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where all files go.", readable=False)
+    ] = Path("scorecard"),
+    trials: Annotated[
+        str | None, typer.Option(metavar="N", help="Trials at each SNR of every case. Default: each case's own.")
+    ] = None,
+    cases: Annotated[
+        str | None, typer.Option(metavar="A,B", help=f"Only some of: {', '.join(case.name for case in CASES)}.")
+    ] = None,
+    label: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="The name to show; once for each estimator, in order.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="An option, as estimators.LABEL.option=value. Repeatable."),
+    ] = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    retry_failed: RetryFailed = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Start the chosen cases afresh.")] = False,
+) -> None:
+    """Judge estimators on a fixed suite, beside the baselines and the bound; write index.html, table.tex and table.md.
+
+    The same command resumes, and the next estimator in the same folder reuses the baselines' trials.
+    """
+    from xlsim.scorecard.contest import Contest
+    from xlsim.scorecard.entrants import read_entrants
+    from xlsim.scorecard.folder import DOCUMENTS, make_folder, write_documents
+    from xlsim.scorecard.judging import Scorecard
+    from xlsim.simulation.runner import Execution
+
+    chosen, execution = chosen_cases(cases), Execution(workers, scheduler, retry_failed=retry_failed)
+    count = None if trials is None else options.draft_from_flags(None, None, trials=trials).build().trials
+    flags = [("--trials", trials), ("--cases", cases), *(("--label", each) for each in label or [])]
+    flags += [("--set", each) for each in assignments or []]
+    words = [word for flag, value in flags if value is not None for word in (flag, value)]
+    with anchored(output) as folder, ExitStack() as stack:
+        entrants = read_entrants(estimators, label or [], assignments or [])
+        contests = []
+        for case in chosen:
+            contests.append(Contest(case, entrants, count))
+            stack.enter_context(contests[-1].plan)
+        make_folder(folder, chosen, overwrite)
+        try:
+            outcomes = _run_all(contests, folder, overwrite, execution)
+        except (KeyboardInterrupt, RunError) as stop:
+            stop.add_note(
+                f"{output} keeps the finished trials; the same command{' without --overwrite' * overwrite} resumes."
+            )
+            raise
+        card = Scorecard(entrants, outcomes, shlex.join(["xlsim", "benchmark", *estimators, *words]))
+        write_documents(folder, card)
+    _show_verdicts(card)
+    say(f"Wrote {', '.join(str(output / name) for name in DOCUMENTS)}")
+    if not retry_failed and any(outcome.has_failures for outcome in outcomes):
+        tell("Failed trials run again when the estimator's code changes, or with --retry-failed.")
+    if any(outcome.results.failures for outcome in outcomes) or any(
+        all(entrant.label in outcome.unserved for outcome in outcomes) for entrant in entrants
+    ):
+        raise typer.Exit(FAILED)
+
+
+def _run_all(contests: "list[Contest]", folder: Path, overwrite: bool, execution: "Execution") -> "list[Outcome]":
+    from xlsim.scorecard.folder import results_path
+
+    outcomes = []
+    with nullcontext() if execution.scheduler is None else _without_logging(), execution.kept_open() as shared:
+        for position, contest in enumerate(contests, 1):
+            tell(f"Case {position} of {len(contests)}: {contest.case.name}", "bold")
+            with progress_display() as progress:
+                outcomes.append(contest.run(results_path(folder, contest.case), overwrite, shared, progress, tell))
+    return outcomes
+
+
+def _show_verdicts(card: "Scorecard") -> None:
+    from xlsim.scorecard.judging import headline
+    from xlsim.scorecard.tables import KEY, entrant_tables
+
+    for entrant in card.entrants:
+        for table in entrant_tables(card, entrant):
+            say(f"\n{table.title}", "bold")
+            # Set tightly, to fit 80 columns.
+            rows = [["\n".join(cell.lines).replace("± ", "±") for cell in row] for row in table.rows]
+            show_table([*table.headers[:-1], table.headers[-1].replace(" ", "\n")], rows)
+            for note in table.notes:
+                say(note, "yellow")
+        say(f"\n{headline(card, entrant.label)}", "bold")
+    say(KEY)

@@ -1,0 +1,77 @@
+"""From finished cases to a verdict on each entrant."""
+
+import math
+import statistics
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from xlsim.results.pairing import Comparison, compare
+from xlsim.results.wording import figures
+from xlsim.scorecard.contest import Outcome
+from xlsim.scorecard.entrants import Entrant
+from xlsim.scorecard.suite import CASES, SNRS_DB, SUITE
+
+
+@dataclass(frozen=True)
+class Scorecard:
+    """`command` is the command line that makes it again."""
+
+    entrants: Sequence[Entrant]
+    outcomes: Sequence[Outcome]
+    command: str
+
+    @property
+    def scope(self) -> str:
+        count = "all" if len(self.outcomes) == len(CASES) else f"{len(self.outcomes)} of its"
+        return f"Suite {SUITE}: {count} {len(CASES)} cases, each at {len(SNRS_DB)} SNRs."
+
+
+def against(outcome: Outcome, label: str, rival: str) -> list[Comparison]:
+    """One comparison for each SNR."""
+    return [compare(outcome.results, (at,), label, rival) for at in range(len(SNRS_DB))]
+
+
+def against_the_best(outcome: Outcome, label: str) -> list[tuple[str, Comparison]]:
+    """At each SNR, the baseline beside which the entrant does worst. Empty if either it or none of them served."""
+    served = outcome.results.estimators
+    rivals = [name for name in outcome.case.baselines if name in served and name != label] if label in served else []
+    return [
+        max(zip(rivals, pairs, strict=True), key=lambda each: _or_lowest(each[1].difference_db))
+        for pairs in zip(*(against(outcome, label, rival) for rival in rivals), strict=True)
+    ]
+
+
+def _or_lowest(value: float) -> float:
+    return -math.inf if math.isnan(value) else value
+
+
+def median(values: Iterable[float]) -> float:
+    """Of those that are not NaN."""
+    known = [value for value in values if not math.isnan(value)]
+    return statistics.median(known) if known else math.nan
+
+
+def headline(card: Scorecard, label: str) -> str:
+    """The verdict in words. Its counts add up to every case and SNR, so that leaving hard ones out gains nothing."""
+    pairs = [pair for outcome in card.outcomes for _, pair in against_the_best(outcome, label)]
+    counts, total = Counter(pair.verdict for pair in pairs), len(card.outcomes) * len(SNRS_DB)
+    unserved = sum(label in outcome.unserved for outcome in card.outcomes)
+    sentences = [
+        f"Against the best baseline, {label} wins {counts['win']}, ties {counts['tie']} and loses {counts['loss']} "
+        f"of {total} comparisons."
+    ]
+    if counts["failed"]:
+        sentences.append(f"It forfeits {counts['failed']} by failing in some of their trials.")
+    if unserved:
+        sentences.append(
+            f"It misses {unserved * len(SNRS_DB)} in {unserved} case{'s' * (unserved > 1)} that it cannot serve."
+        )
+    if undecided := counts["undecided"] + total - len(pairs) - unserved * len(SNRS_DB):
+        sentences.append(f"Too few trials leave {undecided} undecided.")
+    if ratios := sorted(pair.time_ratio for pair in pairs if not math.isnan(pair.time_ratio)):
+        sentences.append(
+            f"It takes {figures(median(ratios))} times that baseline's time "
+            f"(the median; from {figures(ratios[0])} to {figures(ratios[-1])})."
+        )
+    return " ".join(sentences)

@@ -1,0 +1,167 @@
+"""The scorecard's tables as plain text, which the page, LaTeX, Markdown and the terminal each set in their own way."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from xlsim.results.layout import Status
+from xlsim.results.pairing import Comparison, Verdict
+from xlsim.results.statistics import Summary
+from xlsim.results.wording import figures, marked, number
+from xlsim.scorecard.contest import Outcome, commonest_failure
+from xlsim.scorecard.entrants import Entrant
+from xlsim.scorecard.judging import Scorecard, against, against_the_best, median
+from xlsim.scorecard.suite import BOUND, SNRS_DB
+
+KEY = (
+    "A comparison is the paired difference in mean NMSE, in dB, with its 95% interval. Negative is better, and a tie's "
+    "interval spans zero. The best baseline is chosen at each SNR. A time ratio below 1 is faster."
+)
+_SNRS = [f"SNR {snr} dB" for snr in SNRS_DB]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`verdict` is a word that goes before the text, and `remark` goes below it. `is_best` marks a lowest NMSE."""
+
+    text: str
+    verdict: str = ""
+    remark: str = ""
+    is_best: bool = False
+
+    @property
+    def lines(self) -> list[str]:
+        return [f"{self.verdict} {self.text}".strip(), *[self.remark] * bool(self.remark)]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column holds names, and the others numbers."""
+
+    title: str
+    headers: list[str]
+    rows: list[list[Cell]]
+    notes: list[str] = field(default_factory=list)
+
+
+def _with_interval(value: float, form: str, interval: float) -> str:
+    return number(value, form) + ("" if math.isnan(interval) else f" ± {interval:.2f}")
+
+
+def _comparison(pair: Comparison, trials: int, is_judged: bool = True) -> Cell:
+    if pair.failures:
+        return Cell(f"{pair.failures} of {trials}", "failed")
+    return Cell(_with_interval(pair.difference_db, "+.2f", pair.interval_db), pair.verdict if is_judged else "")
+
+
+def _time_ratio(pairs: Sequence[Comparison]) -> Cell:
+    return Cell(figures(median(pair.time_ratio for pair in pairs)))
+
+
+def _verdict_table(card: Scorecard, entrant: Entrant) -> Table:
+    rows, label = [], entrant.label
+    # Cases with one reason share a note.
+    cases: dict[tuple[str, str], list[str]] = {}
+    for outcome in card.outcomes:
+        name, results = outcome.case.name, outcome.results
+        if best := against_the_best(outcome, label):
+            pairs = [pair for _, pair in best]
+            cells = [replace(_comparison(pair, results.trials), remark=f"vs {rival}") for rival, pair in best]
+            rows.append([Cell(name), *cells, _time_ratio(pairs)])
+            if any(pair.failures for pair in pairs):
+                cases.setdefault(("Failed trials in", commonest_failure(results, label)), []).append(name)
+            continue
+        word = "cannot serve" if label in outcome.unserved else "undecided"
+        rows.append([Cell(name), *[Cell("", word)] * len(SNRS_DB), Cell("-")])
+        if label in outcome.unserved:
+            cases.setdefault(("Cannot serve", outcome.unserved[label]), []).append(name)
+    return Table(
+        f"{marked(label, entrant.kind.role)} against the best baseline",
+        ["Case", *_SNRS, "Time ratio"],
+        rows,
+        [f"{lead} {', '.join(names)}: {reason}" for (lead, reason), names in cases.items()],
+    )
+
+
+def _record_table(card: Scorecard, entrant: Entrant) -> Table:
+    """The entrant's record against each other method, over the cases that both served."""
+    met: dict[str, list[Comparison]] = {}
+    for outcome in (each for each in card.outcomes if entrant.label not in each.unserved):
+        for rival, role in zip(outcome.results.estimators, outcome.results.roles, strict=True):
+            if rival != entrant.label and role != "bound":
+                met.setdefault(marked(rival, role), []).extend(against(outcome, entrant.label, rival))
+    counts = {rival: Counter(pair.verdict for pair in pairs) for rival, pairs in met.items()}
+    headers: dict[Verdict, str] = {
+        "win": "Wins",
+        "tie": "Ties",
+        "loss": "Losses",
+        "failed": "Failed",
+        "undecided": "Undecided",
+    }
+    for rare in set(list(headers)[3:]).difference(*counts.values()):
+        del headers[rare]
+    rows = [
+        [Cell(rival), *(Cell(str(counts[rival][verdict])) for verdict in headers), _time_ratio(pairs)]
+        for rival, pairs in met.items()
+    ]
+    title = f"{marked(entrant.label, entrant.kind.role)} against each method, where both ran"
+    return Table(title, ["Against", *headers.values(), "Time ratio"], rows)
+
+
+def case_table(outcome: Outcome) -> Table:
+    results, notes, rows = outcome.results, [], []
+    summaries = results.summary()
+    lowest = [
+        min((row.nmse_db for row in summaries if row.point["snr_db"] == snr and _can_be_best(row)), default=math.nan)
+        for snr in results.sweep["snr_db"]
+    ]
+    for column, (label, role) in enumerate(zip(results.estimators, results.roles, strict=True)):
+        own = summaries[column :: len(results.estimators)]
+        cells = [
+            Cell(
+                _with_interval(row.nmse_db, ".2f", row.interval_db) + " †" * bool(row.failures),
+                is_best=_can_be_best(row) and row.nmse_db == level,
+            )
+            for row, level in zip(own, lowest, strict=True)
+        ]
+        seconds = results.runtime_s[:, column][results.status[:, column] == Status.DONE]
+        time = "-" if role == "bound" else figures(1e3 * float(np.median(seconds)))
+        rows.append([Cell(marked(label, role)), *cells, Cell(time)])
+        if failures := sum(row.failures for row in own):
+            notes.append(
+                f"† {label} failed in {failures} of {len(own) * results.trials} trials, which its mean leaves out: "
+                f"{commonest_failure(results, label)}"
+            )
+    for label, reason in outcome.unserved.items():
+        notes.append(f"There is no bound: {reason}" if label == BOUND else f"{label} cannot serve this case: {reason}")
+    title = f"{outcome.case.name}: mean NMSE in dB over {results.trials:,} trial{'s' * (results.trials > 1)}"
+    return Table(title, ["Method", *_SNRS, "Time (ms)"], rows, notes)
+
+
+def _can_be_best(row: Summary) -> bool:
+    return row.role == "estimator" and not row.failures
+
+
+def pairs_table(outcome: Outcome, label: str) -> Table:
+    """An entrant against every other method of a case that it served. A genie or a bound is there for scale alone."""
+    results, rows = outcome.results, []
+    for rival, role in zip(results.estimators, results.roles, strict=True):
+        if rival != label:
+            pairs = against(outcome, label, rival)
+            cells = [_comparison(pair, results.trials, role == "estimator") for pair in pairs]
+            rows.append([Cell(marked(rival, role)), *cells, Cell("-") if role == "bound" else _time_ratio(pairs)])
+    title = f"{marked(label, results.roles[results.estimators.index(label)])} against each, trial by trial"
+    return Table(title, ["Against", *_SNRS, "Time ratio"], rows)
+
+
+def entrant_tables(card: Scorecard, entrant: Entrant) -> list[Table]:
+    """The verdict, and the record unless the entrant met no one."""
+    return [table for table in (_verdict_table(card, entrant), _record_table(card, entrant)) if table.rows]
+
+
+def printed_tables(card: Scorecard) -> list[Table]:
+    """What table.tex and table.md hold."""
+    return [*(table for each in card.entrants for table in entrant_tables(card, each)), *map(case_table, card.outcomes)]
