@@ -1,0 +1,123 @@
+"""What the methods that search a grid along each array's rows and columns share: options, checks and their paths."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+from scipy import fft
+
+from xlsim import limits
+from xlsim.errors import InputError
+from xlsim.estimators.protocol import Estimate, Method, OptionsT
+from xlsim.fields import Count, Settings
+from xlsim.physics.arrays import System
+from xlsim.physics.ndarrays import Complexes, Reals
+from xlsim.physics.observation import Observation, whiten
+from xlsim.physics.paths import Path
+from xlsim.search.band_pursuit import BandSounding
+from xlsim.search.codebook import Codebook, codebook_bytes
+from xlsim.search.lattice_grid import LatticeGrid, Sampling
+
+# Direction cosines, shape (paths, the array's dimensions), and inverse ranges in 1/m, shape (paths,).
+Sources = tuple[Reals, Reals]
+# A path's delay is read from a grid this much finer than the band resolves, and then interpolated.
+DELAY_OVERSAMPLING = 8
+
+
+class GridOptions(Settings):
+    oversampling: Annotated[Count, Field(ge=1, le=64)] = 2
+    """Directions per beamwidth along each axis: 2 gives 2N for N antennas half a wavelength apart."""
+
+
+class LatticeMethod(Method[OptionsT]):
+    """A method that searches one codebook for each end."""
+
+    wideband = True
+
+    def sampling(self) -> Sampling:
+        raise NotImplementedError
+
+    def explain(self, sounding: BandSounding, obs: Observation) -> Estimate:
+        raise NotImplementedError
+
+    def grids(self) -> tuple[LatticeGrid, LatticeGrid]:
+        return LatticeGrid(self.setup.system.rx, self.sampling()), LatticeGrid(self.setup.system.tx, self.sampling())
+
+    def prepare(self) -> Callable[[Observation], Estimate]:
+        rx, tx = (Codebook(grid) for grid in self.grids())
+        return lambda obs: self.explain(BandSounding(whiten(obs), rx, tx), obs)
+
+    def check(self) -> None:
+        for end, grid in zip(("receive", "transmit"), self.grids(), strict=True):
+            if not grid.is_lattice:
+                raise InputError(
+                    f"it needs antennas on a line or in rows and columns, and the {end} array's are not; "
+                    "gridless serves any"
+                )
+            if codebook_bytes(grid) > limits.WORKER_BYTES:
+                remedy = "a larger min_distance_m" if grid.x.rings * grid.y.rings > 1 else "a smaller oversampling"
+                raise InputError(
+                    f"its {grid.size:,} {end} atoms would need more than {limits.WORKER_BYTES / 1e9:g} GB of memory; "
+                    f"use {remedy} or a smaller array"
+                )
+
+    def memory_bytes(self) -> float:
+        rx, tx = self.grids()
+        return codebook_bytes(rx) + codebook_bytes(tx) + 24.0 * rx.size * self.setup.system.tx.beams
+
+
+def list_paths(system: System, gains: Complexes, rx: Sources, tx: Sources) -> tuple[Path, ...]:
+    """Paths b_r·b_tᵀ with a gain on each subcarrier, shape (subcarriers, paths), strongest first.
+
+    A path's gain is reported with its rms magnitude, and with the phase at the carrier that its delay implies.
+    """
+    delays, at_carrier = _delays(system, gains)
+    strengths = np.sqrt(np.vecdot(gains.T, gains.T).real / len(gains))
+    reported = (strengths * np.exp(1j * np.angle(at_carrier))).tolist()
+    receive, transmit = _wavefronts(rx, 1), _wavefronts(tx, -1)
+    paths = []
+    for index in np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)].tolist():
+        (rx_x, rx_y, rx_curvature), (tx_x, tx_y, tx_curvature) = receive[index], transmit[index]
+        # As the receiver sees it, a path from a single antenna starts where its wavefront is centred.
+        distance = 1 / float(rx[1][index]) if system.tx.antennas == 1 and rx[1][index] > 0 else math.nan
+        paths.append(
+            Path(
+                reported[index],
+                rx_x,
+                rx_curvature,
+                tx_x,
+                tx_curvature,
+                range_m=distance,
+                delay_s=delays[index],
+                rx_direction_y=rx_y,
+                tx_direction_y=tx_y,
+                position_m=None if math.isnan(distance) else system.rx.layout.source(rx[0][index], distance),
+            )
+        )
+    return tuple(paths)
+
+
+def _wavefronts(sources: Sources, sign: int) -> list[list[float]]:
+    """Each path's two direction cosines and its curvature, with the signs of a `Path`."""
+    directions, inverse_ranges = sources
+    terms = np.full((len(directions), 3), [0, np.nan, 0])
+    terms[:, : directions.shape[1]] = directions
+    terms[:, 2] = (1 - terms[:, 0] ** 2) * inverse_ranges / 2
+    rows: list[list[float]] = (sign * terms + 0.0).tolist()
+    return rows
+
+
+def _delays(system: System, gains: Complexes) -> tuple[list[float], Complexes]:
+    """The delay in [0, M/B) that best explains each path's gains, and their sum once it is undone."""
+    if len(gains) == 1:
+        return [math.nan] * gains.shape[1], gains[0]
+    points, paths = DELAY_OVERSAMPLING * len(gains), np.arange(gains.shape[1])
+    profile = np.abs(fft.ifft(gains, points, axis=0))
+    peak = profile.argmax(axis=0)
+    before, top, after = (profile[(peak + shift) % points, paths] for shift in (-1, 0, 1))
+    peak = peak + (after - before) / np.maximum(2 * (2 * top - before - after), 1e-300)
+    delays = peak % points / (DELAY_OVERSAMPLING * system.bandwidth_hz)
+    turns = np.outer(system.frequencies_hz - system.carrier_hz, delays)
+    return delays.tolist(), (gains * np.exp(2j * np.pi * turns)).sum(axis=0)

@@ -1,0 +1,1 @@
+"""P-SIGW: P-SOMP, and then gradient steps that take its paths off the grid."""
