@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import xlsim
+from xlsim.results.hdf5 import write_results
 from xlsim.results.layout import Status
 from xlsim.results.pairing import compare, paired_difference
 
@@ -53,3 +54,10 @@ def test_report_compares_each_point_with_the_named_estimator(cli):
         (snr, f"{ours - theirs:+.2f}", "win") for snr, (ours, theirs) in zip(("0", "30"), means, strict=True)
     ]
     assert "did you mean genie-ls?" in cli("report r.h5 --against genie", 2)
+
+
+def test_report_marks_a_verdict_without_the_rivals_failures(cli, folder):
+    write_results(with_errors([2, 2, 50], [1, 1, math.nan]), folder / "r.h5")
+    printed = cli("report r.h5 --against ls")
+    assert "loss †" in printed
+    assert "† Without the trials that ls failed" in printed

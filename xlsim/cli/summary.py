@@ -26,6 +26,8 @@ def show_comparison(results: "Results", rival: str) -> None:
     headers, rows = comparison_table(results, rival)
     show_table(headers, rows, left=[len(results.sweep), len(headers) - 1])
     say(f"A negative difference is a lower mean NMSE than {rival}'s. A tie's interval spans zero.")
+    if any(row[-1].endswith("†") for row in rows):
+        say(f"† Without the trials that {rival} failed. They may be the hard ones, so this may flatter it.", "yellow")
     _show_gaps(results)
 
 

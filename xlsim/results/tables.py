@@ -64,7 +64,7 @@ def comparison_table(results: Results, rival: str) -> tuple[list[str], list[list
                     number(pair.difference_db, "+.2f"),
                     plus_minus(pair.interval_db),
                     "-" if "bound" in (roles[label], roles[rival]) else figures(pair.time_ratio),
-                    pair.verdict,
+                    pair.verdict + " †" * bool(pair.rival_failures),
                 ]
             )
     return headers, rows
