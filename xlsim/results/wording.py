@@ -19,7 +19,7 @@ def figures(value: float) -> str:
 
 
 def value_text(value: object) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def marked(title: str, role: str) -> str:

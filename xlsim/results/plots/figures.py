@@ -76,7 +76,9 @@ def draw_figure(
         figure, all_axes = _frame(len(grid), handles, headings, choices.math)
         for axes, panel in zip(all_axes, grid, strict=True):
             drawn = [(each, each.within(panel)) for each in series]
-            axes.set_title("\n".join(f"{axis_title(key)}: {value_text(key, value)}" for key, value in panel.items()))
+            title = "\n".join(f"{axis_title(key)}: {value_text(key, value)}" for key, value in panel.items())
+            room = figure.get_figwidth() / _columns(len(grid))
+            axes.set_title(_wrapped(title, int(room / _CHARACTER_INCHES), False))
             titles = _draw_panel(axes, drawn, kind, across, swept)
             axes.set_xlabel(titles[0])
             if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
@@ -130,9 +132,13 @@ def _draw_panel(
     return "Estimator", title
 
 
+def _columns(count: int) -> int:
+    return count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
+
+
 def _frame(count: int, handles: list[Line2D], headings: list[str], has_maths: bool) -> tuple[Figure, list[Axes]]:
     """Panels with the legend below them, where it cannot cover data."""
-    columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
+    columns = _columns(count)
     rows = math.ceil(count / columns)
     width = COLUMN_INCHES if columns == 1 else PAGE_INCHES
     labels = [_wrapped(str(handle.get_label()), 50, has_maths) for handle in handles]
