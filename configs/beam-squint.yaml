@@ -19,8 +19,6 @@ channel:
 pilots:
   phase_bits: 1
   noise: after-combiner
-estimators:
-  - gridless
-  - crb
+estimators: [gridless, bpd, p-somp, far-field-somp, crb]
 sweep:
   snr_db: 0:5:20

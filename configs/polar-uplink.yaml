@@ -20,8 +20,11 @@ pilots:
   phase_bits: 1    # ±1/16
   noise: after-combiner
 estimators:
-  - gridless
-  - {method: genie-ls, per_subcarrier: true}
+  - {method: gridless, min_distance_m: 3}    # as near as the published dictionary reaches
+  - p-sigw
+  - p-somp
+  - far-field-somp
+  - {method: genie-ls, per_subcarrier: true}    # the published oracle, which does not know the delays
   - crb
 sweep:
   channel.distance_m: [5, 10, 20, 40, 60, 120]

@@ -13,6 +13,8 @@ channel:
   axes: [trial, rx, tx, subcarrier]
 estimators:
   - gridless
-  - ls
+  - {method: p-sigw, paths: 32}
+  - {method: p-somp, paths: 32}
+  - {method: far-field-somp, paths: 32}
 sweep:
   snr_db: 0:10:20

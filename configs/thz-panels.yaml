@@ -19,8 +19,6 @@ channel:
   unit_power: true
 pilots:
   phase_bits: 1
-estimators:
-  - gridless
-  - crb
+estimators: [gridless, p-sigw, far-field-somp, crb]    # p-somp would have no ring here, and equal far-field-somp
 sweep:
   snr_db: 0:10:20

@@ -20,7 +20,7 @@ def _read(value: Any) -> Any:
             value = file.array("positions").read()
     try:
         positions = np.asarray(value, complex)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ValueError("needs a file's name, or a list of [x, y] or [x, y, z] in metres") from None
     if positions.ndim != 2 or positions.shape[1] not in (2, 3) or not 1 <= len(positions) <= limits.ANTENNAS:
         raise ValueError(
