@@ -45,6 +45,13 @@ def test_quantised_orthogonal_pilots_need_a_power_of_two():
         scenario("plane", "single", pilots={"design": "orthogonal", "phase_bits": 2})
 
 
+@pytest.mark.parametrize("design", ["random", "orthogonal"])
+def test_pilots_whose_noise_might_not_be_whitened_are_refused(design):
+    rx = OVERSOUNDED | {"beams": 16, "connection": "full"}
+    with pytest.raises(xlsim.InputError, match="dependent beams in one time slot"):
+        scenario(rx, "single", pilots={"design": design, "phase_bits": 1, "noise": "per-slot"})
+
+
 def dense_operator(obs):
     """From H to the whitened Y on one subcarrier, both flattened; and that Y on each."""
     whitener = dense_whitener(obs)
