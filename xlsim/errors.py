@@ -7,6 +7,9 @@ from difflib import get_close_matches
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause."""
 
+    def __str__(self) -> str:
+        return _encodable(super().__str__())
+
 
 class RunError(RuntimeError):
     """A run that could not go on. What was finished is in the results file."""
@@ -21,7 +24,12 @@ class SettingError(InputError):
         self.problem = problem
 
     def __str__(self) -> str:
-        return f"{self.key}: {self.problem}" if self.key else self.problem
+        return _encodable(f"{self.key}: {self.problem}" if self.key else self.problem)
+
+
+def _encodable(text: str) -> str:
+    """A file's name in another code page reaches Python with characters that cannot be printed."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

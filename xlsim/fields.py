@@ -181,7 +181,10 @@ def first_fault(error: ValidationError) -> SettingError:
     while len(key) > 1 and (key[-1].isdigit() or key[-1] in ("int", "float", "str") or "[" in key[-1]):
         key.pop()
     given = fault["input"]
-    shown = reprlib.repr(given).replace("None", "nothing")
+    try:
+        shown = reprlib.repr(given).replace("None", "nothing")
+    except ValueError:  # Python refuses to print it
+        shown = "a number of thousands of digits"
     if cause is not None:
         problem = str(cause)
     elif fault["type"] == "missing":

@@ -89,6 +89,8 @@ BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [
         ("sweep:\n  snr_db: 2,5", "write decimals with a point"),
         ("name: étude".encode("cp1252"), "s.yaml:1: name: has a character that is not UTF-8"),
         ('channel: {path: "C:\\Users\\me"}', "put Windows paths in single quotes"),
+        ('seed: 1\nname: "\\UFFFFFFFF"', "s.yaml:2: has an escape that is no character"),
+        ('name: "\\ud800"', "s.yaml:1: name: has an escape that is no character"),
         ("snr_db:10", "a scenario is made of `key: value` lines"),
         ("name: !!python/object/apply:os.getcwd []", "tags are not supported"),
         ("estimators: [omp, OMP]", "omp is listed twice"),

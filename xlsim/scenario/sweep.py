@@ -71,7 +71,7 @@ def _distinct(values: list[Any]) -> list[Any]:
     return [
         clean
         for given, clean in zip(values, canonical_axis(values), strict=True)
-        if type(clean) not in (int, float) or (first_spelling.setdefault(clean, given) == given)
+        if type(clean) not in (int, float) or clean != clean or first_spelling.setdefault(clean, given) == given
     ]
 
 

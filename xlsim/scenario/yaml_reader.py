@@ -16,6 +16,7 @@ from xlsim.scenario.ranges import has_decimal_comma, number_or_text, split_numbe
 # Values of these keys are text even when they look like numbers.
 TEXT_KEYS = ("name", "label", "path", "variable", "imaginary", "method")
 _UNDECODABLE = "\ufffd"
+_BAD_ESCAPE = "has an escape that is no character; put Windows paths in single quotes, or use /"
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -77,6 +78,10 @@ class Document:
             raise self._fault(line, "", "holds a control character; is this a text file?") from None
         except yaml.MarkedYAMLError as error:
             raise self._syntax_fault(error) from None
+        except InputError:
+            raise
+        except (ValueError, OverflowError):  # PyYAML's, for a \U escape beyond Unicode
+            raise self._fault(self._text.count("\n", 0, max(self._text.find("\\U"), 0)), "", _BAD_ESCAPE) from None
         return node
 
     def _check_size(self) -> None:
@@ -126,6 +131,11 @@ class Document:
         text: str = node.value
         if _UNDECODABLE in text:
             raise self._fault(node.start_mark.line, key, "has a character that is not UTF-8; save the file as UTF-8")
+        if node.style == '"' and re.search("[\0\ud800-\udfff]", text):
+            # JSON writes a rare character as two escapes, which belong together.
+            text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+            if _UNDECODABLE in text or "\0" in text:
+                raise self._fault(node.start_mark.line, key, _BAD_ESCAPE)
         if node.style or (text and key.rpartition(".")[2].lower() in TEXT_KEYS and text not in ("null", "~")):
             return text
         number = parse_number(text)
