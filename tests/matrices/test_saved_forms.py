@@ -80,7 +80,9 @@ def test_a_matlab_object_beside_the_matrices_is_passed_over(compress):
 
 def test_structs_cells_sparse_matrices_and_tables_of_v73():
     def put(group, name, values, kind="double"):
-        group[name] = np.rec.fromarrays([values.real.T, values.imag.T], names="real,imag") if kind == "double" else values
+        group[name] = (
+            np.rec.fromarrays([values.real.T, values.imag.T], names="real,imag") if kind == "double" else values
+        )
         if kind:
             group[name].attrs["MATLAB_class"] = np.bytes_(kind)
         return group[name].ref

@@ -155,7 +155,9 @@ def test_axes_parse_back_or_are_an_input_error(text):
 
 
 @seeded
-@given(st.permutations(AXES), st.lists(st.integers(1, 3), min_size=4, max_size=4), st.lists(st.integers(0, 5), max_size=3))
+@given(
+    st.permutations(AXES), st.lists(st.integers(1, 3), min_size=4, max_size=4), st.lists(st.integers(0, 5), max_size=3)
+)
 def test_axes_of_length_one_never_change_what_the_others_mean(names, lengths, added):
     sizes = dict(zip(AXES, [*lengths, 2], strict=True))
     truth = [name for name in names if sizes[name] > 1]

@@ -145,8 +145,10 @@ def band(subcarriers, **arrays):
     "settings",
     [
         {"system": band(4096, rx={"antennas": 256}, tx={"antennas": 256})},
-        {"system": band(4096, rx={"antennas": 8, "beams": 512}, tx={"antennas": 8, "beams": 512}),
-         "pilots": {"noise": "per-slot"}},
+        {
+            "system": band(4096, rx={"antennas": 8, "beams": 512}, tx={"antennas": 8, "beams": 512}),
+            "pilots": {"noise": "per-slot"},
+        },
         {"system": band(1024, tx={"antennas": 1}), "estimators": [{"method": "omp", "angle_grid": 50_000}]},
     ],
 )
