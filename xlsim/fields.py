@@ -89,6 +89,8 @@ Metres = Annotated[
     float, Field(ge=1e-3, le=1e9), BeforeValidator(quantity({"m": float, "cm": _times(1e-2), "km": _times(1e3)}))
 ]
 Degrees = Annotated[float, Field(ge=-180, le=180), BeforeValidator(quantity({"deg": float, "°": float}))]
+Share = Annotated[Number, Field(gt=0, le=1)]
+ShareSpan = Annotated[tuple[Share, Share], BeforeValidator(_as_span), AfterValidator(_ordered)]
 MetreSpan = Annotated[tuple[Metres, Metres], BeforeValidator(_as_span), AfterValidator(_ordered)]
 DegreeSpan = Annotated[tuple[Degrees, Degrees], BeforeValidator(_as_span), AfterValidator(_ordered)]
 

@@ -115,7 +115,7 @@ def test_a_key_for_both_ends_leaves_a_single_antenna_alone():
         ({"system": {"positions": "a.npy"}}, "system.rx.positions"),
         ({"system": {"noise": "per-slot"}}, "pilots.noise"),
         ({"channel": {"subcarriers": 4}}, "system.subcarriers"),
-        ({"bandwidth": 1e8}, "system.bandwidth_hz"),
+        ({"carrier": 1e9}, "system.carrier_hz"),
         ({"channel": {"rays": 20}}, "channel.clusters.rays"),
     ],
 )
@@ -183,3 +183,8 @@ def test_a_band_with_one_subcarrier_gets_a_warning():
 def test_an_empty_scenario_says_that_defaults_are_running(cli, folder, text):
     (folder / "s.yaml").write_text(text)
     assert "s.yaml is empty, so the defaults are running" in cli("run s.yaml --trials 1 --estimators ls")
+
+
+def test_a_channel_key_that_no_point_reads_gets_a_warning():
+    assert cautions(plan(sweep={"channel.roll_deg": [0, 30]})) == ["channel.roll_deg has no effect in this scenario"]
+    assert not cautions(plan(channel={"roll_deg": 30}, sweep={"system.rx.shape": [[1, 64], [8, 8]]}))

@@ -16,7 +16,9 @@ ResultsFile = Annotated[Path, typer.Argument(metavar="FILE", help="A results fil
 Trials = Annotated[str | None, typer.Option(metavar="N", help="Trials at each sweep point.")]
 Seed = Annotated[str | None, typer.Option(metavar="N", help="The seed of every random draw.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Worker processes. Default: all available cores.")]
-Estimators = Annotated[str | None, typer.Option(metavar="A,B", help="Methods, labels from the file, or file.py:name.")]
+Estimators = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Methods, labels from the file, file.py:name or file.m.")
+]
 Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key. Repeatable.")
 ]

@@ -43,8 +43,9 @@ def v4_variables(path: Path) -> Struct:
 
 def v5_variables(path: Path) -> Struct:
     """SciPy's own listing fails on a file with any string, datetime or table in it."""
+    load = partial(_variable, path, uint16_codec="latin1")  # text is never used, and Latin-1 decodes any
     return {
-        name: partial(Other, f"a MATLAB {kind}") if kind else cache(partial(_variable, path, name))
+        name: partial(Other, f"a MATLAB {kind}") if kind else cache(partial(load, name))
         for name, kind in _names_and_object_classes(path)
         if name
     }
@@ -76,13 +77,12 @@ def _next_element(stream: io.BytesIO, order: str) -> bytes:
     return stream.read(length + -length % 8)[:length]
 
 
-def _variable(path: Path, name: str) -> Content:
+def _variable(path: Path, name: str, **options: Any) -> Content:
     from scipy.io import loadmat
 
     try:
         with warnings.catch_warnings(action="ignore"):  # about the file's other variables
-            # Text is never used, and Latin-1 decodes any.
-            loaded = loadmat(path, appendmat=False, variable_names=[name], uint16_codec="latin1")  # type: ignore[call-arg]
+            loaded = loadmat(path, appendmat=False, variable_names=[name], **options)
     except TypeError as error:
         if "buffer is too small" not in str(error):
             raise

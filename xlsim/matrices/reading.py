@@ -27,6 +27,8 @@ _PART_NAMES = [
 ]
 _NAMES_SHOWN = 12
 _DEPTH_SHOWN = 3
+# Links that lead back to their own group multiply the names.
+_MOST_NAMES = 10_000
 # Only cells that contain themselves nest deeper.
 _CELL_DEPTH = 8
 
@@ -69,6 +71,10 @@ class ArrayFile:
 
     def close(self) -> None:
         self._resources.close()
+
+    def names(self) -> list[str]:
+        """Every variable, with the members of structs and groups as data.H."""
+        return list(islice(_names(self._variables, "", self._depth_shown), _MOST_NAMES))
 
     def find(self, name: str) -> str | None:
         """`name`, if the file has that variable in any letter case, or has its real and imaginary parts."""

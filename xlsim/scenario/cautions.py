@@ -6,13 +6,18 @@ from xlsim.estimators.asagm.method import AsagmStage
 from xlsim.physics.validity import sopd
 from xlsim.scenario import file_cautions
 from xlsim.scenario.plan import Plan, Point
+from xlsim.scenario.sections.channel import ChannelSettings
 
 
 def cautions(plan: Plan) -> list[str]:
     """Each kind of warning at most once, however many points it applies to."""
     kinds: list[Callable[[Point], str | None]] = [*file_cautions.KINDS, _inside_sopd, _nearer_than_a_grid]
     found = [next(filter(None, map(kind, plan.points)), None) for kind in kinds]
-    return [*plan.scenario._origins.remarks, *plan.skipped, *filter(None, [_unused_band(plan), *found])]
+    return [
+        *plan.scenario._origins.remarks,
+        *plan.skipped,
+        *filter(None, [_unused_band(plan), _unread_keys(plan), *found]),
+    ]
 
 
 def _unused_band(plan: Plan) -> str | None:
@@ -20,6 +25,17 @@ def _unused_band(plan: Plan) -> str | None:
     if any(system.bandwidth_hz for system in systems) and all(system.subcarriers == 1 for system in systems):
         return "system.bandwidth_hz has no effect on one subcarrier; set system.subcarriers"
     return None
+
+
+def _unread_keys(plan: Plan) -> str | None:
+    """Channel keys that were changed from their defaults, and that no point reads."""
+    unread = set.intersection(*(point.settings.channel.unread_keys(point.system) for point in plan.points))
+    changed = [
+        f"channel.{name}"
+        for name, field in ChannelSettings.model_fields.items()
+        if name in unread and any(getattr(point.settings.channel, name) != field.default for point in plan.points)
+    ]
+    return f"{', '.join(changed)} {'have' if changed[1:] else 'has'} no effect in this scenario" if changed else None
 
 
 def _inside_sopd(point: Point) -> str | None:

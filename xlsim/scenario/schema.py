@@ -48,14 +48,14 @@ class EstimatorEntry(Settings):
     model_config = ConfigDict(extra="allow")
 
     method: Any
-    """A method's name, file.py:name or package.module:name; from Python, a callable too."""
+    """A method's name, file.py:name, package.module:name or file.m; from Python, a callable or an object too."""
     label: Name | None = None
     """The name in tables and figures. Default: the method's."""
 
     @field_validator("method")
     @classmethod
     def _named_or_callable(cls, method: Any) -> Any:
-        if not (isinstance(method, str) and method.strip()) and not callable(method):
+        if not (isinstance(method, str) and method.strip()) and not (callable(method) or hasattr(method, "estimate")):
             raise ValueError("needs a method's name, such as omp or my_file.py:my_estimator")
         return method
 
