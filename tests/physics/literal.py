@@ -16,6 +16,8 @@ ARRAYS = {
     "volume": {"positions": CLOUD.tolist(), "rf_chains": 2, "beams": 16},
 }
 BAND = {"subcarriers": 4, "bandwidth_hz": 3e9}
+# Too many subcarriers for one block.
+LONG_BAND = BAND | {"subcarriers": 180}
 HARD = {
     "clusters": {"rays": 3, "spread_deg": 4},
     "shadowing": {"probability": 0.7},

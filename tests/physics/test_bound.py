@@ -5,7 +5,7 @@ import pytest
 
 import xlsim
 from tests.links import SMALL, decibels, draw_link
-from tests.physics.literal import ARRAYS, BAND, HARD, dense_whitener, scenario
+from tests.physics.literal import ARRAYS, BAND, HARD, LONG_BAND, dense_whitener, scenario
 from xlsim.physics import wave_derivatives
 from xlsim.physics.bound import squared_error_bound
 from xlsim.physics.channel import build_channel
@@ -95,6 +95,7 @@ def test_the_bound_equals_its_definition_by_finite_differences(model, rx, tx):
         ("line", "single", BAND, "after-combiner", {}),
         ("single", "tiles", BAND, "per-slot", {"scatterer_model": "parabolic"}),
         ("plane", "line", BAND, "per-slot", {"shadowing": {"probability": 0.7, "roll_off": 4}}),
+        ("plane", "line", LONG_BAND, "shared", {"nlos_paths": 1}),
         ("line", "line", {}, "shared", {"calibration": HARD["calibration"]}),
         ("line", "plane", BAND, "per-slot", {"calibration": {"phase_deg": 9}, "shadowing": {"roll_off": 3}}),
     ],

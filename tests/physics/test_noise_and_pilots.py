@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import xlsim
-from tests.physics.literal import BAND, dense_covariance, dense_whitener, scenario
+from tests.physics.literal import BAND, LONG_BAND, dense_covariance, dense_whitener, scenario
 from xlsim.physics.metrics import achievable_rate
 from xlsim.physics.observation import observe, whiten
 from xlsim.physics.ray_shapes import ray_shapes
@@ -96,6 +96,15 @@ def test_the_genie_fits_one_gain_to_each_ray_or_one_on_each_subcarrier(noise, pe
         gains = np.linalg.pinv((operator @ rays).reshape(-1, 5)) @ measured.reshape(-1, 1)
     estimate = xlsim.estimate(trial.observation, "genie-ls", truth=trial.channel, per_subcarrier=per_subcarrier)
     np.testing.assert_allclose(estimate.H.reshape(4, -1, 1), rays @ gains, atol=1e-9)
+
+
+def test_the_genie_uses_every_block_of_a_long_band():
+    trial = xlsim.draw_trial(scenario("plane", "line", LONG_BAND, nlos_paths=0))
+    assert len(list(ray_shapes(trial.channel.geometry))) > 1
+    obs, H = trial.observation, trial.channel.H
+    seen, measured = (dense_whitener(obs) @ each for each in (obs.W.conj().T @ H @ obs.F, obs.Y))
+    expected = H * np.vdot(seen, measured) / np.vdot(seen, seen)
+    np.testing.assert_allclose(xlsim.estimate(obs, "genie-ls", truth=trial.channel).H, expected, atol=1e-10)
 
 
 def test_the_rate_is_the_mean_over_subcarriers():

@@ -76,13 +76,18 @@ class Placement:
         """The line-of-sight path of this placement."""
         rx_direction = math.sin(self.rx_elevation) * math.cos(self.rx_azimuth)
         tx_direction = math.sin(self.tx_elevation)
+        across = math.cos(self.rx_elevation) * math.cos(self.tx_elevation)
+        return self._path(gain, rx_direction, tx_direction, across)
+
+    def _path(self, gain: complex, rx_direction: float, tx_direction: float, across: float) -> Path:
+        """`across` is the scalar product of the two arrays' first axes, without their parts along the wave."""
         return Path(
             gain=gain,
             rx_direction=rx_direction,
             rx_curvature=(1 - rx_direction**2) / (2 * self.distance),
             tx_direction=tx_direction,
             tx_curvature=-(1 - tx_direction**2) / (2 * self.distance),
-            coupling=math.cos(self.rx_elevation) * math.cos(self.tx_elevation) / self.distance,
+            coupling=across / self.distance,
             range_m=self.distance,
         )
 
@@ -106,15 +111,7 @@ class SpatialPlacement(Placement):
     def path(self, gain: complex = 1.0) -> Path:
         """Curvatures and the coupling are those along each array's first axis."""
         (*rx_across, rx_direction), (*tx_across, tx_direction) = (axes[:, 0].tolist() for axes in self.axes())
-        return Path(
-            gain=gain,
-            rx_direction=rx_direction,
-            rx_curvature=(1 - rx_direction**2) / (2 * self.distance),
-            tx_direction=tx_direction,
-            tx_curvature=-(1 - tx_direction**2) / (2 * self.distance),
-            coupling=float(np.dot(rx_across, tx_across)) / self.distance,
-            range_m=self.distance,
-        )
+        return self._path(gain, rx_direction, tx_direction, float(np.dot(rx_across, tx_across)))
 
     def axes(self) -> tuple[Reals, Reals]:
         rx = _turned(self.rx_elevation, self.rx_azimuth, self.rx_roll) * (1, -1, -1)
