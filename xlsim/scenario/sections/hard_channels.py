@@ -2,14 +2,13 @@
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import Field
 
-from xlsim.fields import Count, Decibels, Degrees, Number, Settings, _as_span, _ordered
+from xlsim.fields import Count, Decibels, Degrees, Number, Settings, ShareSpan
 from xlsim.physics.laws import CalibrationLaw, ClusterLaw, ShadowLaw
 
 MOST_RAYS = 1000
 
-Share = Annotated[Number, Field(gt=0, le=1)]
 RmsDegrees = Annotated[Degrees, Field(ge=0)]
 
 
@@ -34,7 +33,7 @@ class ShadowSettings(Settings):
 
     probability: Annotated[Number, Field(ge=0, le=1)] | None = None
     """That a path is partly hidden, at each end. Default: 0.5."""
-    visible: Annotated[tuple[Share, Share], BeforeValidator(_as_span), AfterValidator(_ordered)] | None = None
+    visible: ShareSpan | None = None
     """The share of the array that sees it fully: a number, or a range to draw from. Default: [0.3, 0.8]."""
     roll_off: Annotated[Number, Field(gt=0)] | None = None
     """The power falls to exp(−roll_off) at the farthest antenna; inf for a sharp edge. Default: 13."""
