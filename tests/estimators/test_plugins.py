@@ -1,5 +1,6 @@
 import csv
 import functools
+import re
 import subprocess
 import sys
 
@@ -97,7 +98,8 @@ def test_an_entry_point_is_listed_and_runs(cli, folder):
         "[xlsim.estimators]\ndemo = demo_estimators:matched\n"
     )
     sys.path.append(str(folder / "site"))
-    assert "demo\n    Back-projection.\n    scale=1.0" in cli("estimators")
+    assert re.search(r"demo +Back-projection", cli("estimators"))
+    assert re.search(r"scale +1.0", cli("estimators demo"))
     cli("run small.yaml --estimators demo")
     assert xlsim.read_results("results.h5").summary()[0].trials == 4
 

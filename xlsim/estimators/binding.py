@@ -1,27 +1,41 @@
 """Calling a method and checking what it returns."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xlsim import limits
 from xlsim.errors import InputError, describe
+from xlsim.estimators.footprint import extra_bytes
 from xlsim.estimators.protocol import Estimate, Method, Setup
 from xlsim.fields import validated
 from xlsim.physics.arrays import System
 from xlsim.physics.channel import Channel
 from xlsim.physics.observation import Observation
 
+# What one method's preparations for single subcarriers may hold in all. A worker runs several methods.
+KEPT_BYTES = 4e8
+
 
 class BadEstimateError(ValueError):
-    """An estimator returned something that is not a finite matrix of the right shape."""
+    """An estimator gave no finite matrix of the right shape. The message is complete as it stands."""
+
+
+class Timed(NamedTuple):
+    """From a method that times itself, as plug-ins' adapters do to leave out their copying."""
+
+    returned: Any
+    seconds: float
 
 
 def as_estimate(returned: Any, system: System) -> Estimate:
-    """What an estimator returned, a matrix or an `Estimate`, as a checked `Estimate`."""
+    """What an estimator returned, a matrix or an `Estimate`, as a checked `Estimate`.
+
+    Axes of length 1 may be added or missing: networks add a batch axis, and MATLAB drops trailing ones.
+    """
     value, expected = returned.H if isinstance(returned, Estimate) else returned, system.channel_shape
     try:
         matrix = None if value is None else np.asarray(value, dtype=np.complex128)
@@ -29,11 +43,12 @@ def as_estimate(returned: Any, system: System) -> Estimate:
         matrix = None
     if matrix is None:
         raise BadEstimateError(f"returned {type(value).__name__}, not a matrix of shape {expected}")
-    if matrix.shape != expected:
+    if [size for size in matrix.shape if size != 1] != [size for size in expected if size != 1]:
         axes = "subcarriers, " * (len(expected) > 2) + "rx antennas, tx antennas"
         raise BadEstimateError(f"returned shape {matrix.shape}, not ({axes}) = {expected}")
     if not np.isfinite(matrix).all():
         raise BadEstimateError("returned NaN or infinity")
+    matrix = matrix.reshape(expected)
     return (
         replace(returned, H=matrix, paths=tuple(returned.paths)) if isinstance(returned, Estimate) else Estimate(matrix)
     )
@@ -46,54 +61,80 @@ def failure_message(error: BaseException) -> str:
 def bind(kind: type[Method[Any]], options: Mapping[str, Any], setup: Setup, has_geometry: bool) -> Method[Any]:
     """The method with validated options, or an InputError that says why it cannot serve."""
     method = kind(validated(kind.options_model, options), setup)
-    for end, array in (("receive", setup.system.rx), ("transmit", setup.system.tx)):
-        if kind.needs_lines and not array.is_uniform_line:
-            raise InputError(f"it needs a uniform linear array, and the {end} array is not one; gridless serves any")
+    if kind.needs_lines:
+        require_lines(setup.system)
     if kind.needs_geometry and not has_geometry:
         raise InputError("it needs the true geometry, which only channels drawn by xlsim have")
     method.check()
-    if method.memory_bytes() > limits.WORKER_BYTES:
-        raise InputError(
-            f"it would need about {method.memory_bytes() / 1e9:.3g} GB of memory, and the limit is "
-            f"{limits.WORKER_BYTES / 1e9:g} GB; use smaller grids or arrays, or a larger min_distance_m"
-        )
+    require_memory(method.memory_bytes())
     return method
 
 
+def require_lines(system: System) -> None:
+    for end, array in (("receive", system.rx), ("transmit", system.tx)):
+        if not array.is_uniform_line:
+            raise InputError(f"it needs a uniform linear array, and the {end} array is not one; gridless serves any")
+
+
+def require_memory(needed_bytes: float) -> None:
+    if needed_bytes > limits.WORKER_BYTES:
+        raise InputError(
+            f"it would need about {needed_bytes / 1e9:.3g} GB of memory, and the limit is "
+            f"{limits.WORKER_BYTES / 1e9:g} GB; use smaller grids or arrays, or a larger min_distance_m"
+        )
+
+
 class Prepared:
-    """A method that has done the work that no trial changes. Every caller runs methods through this."""
+    """A method that has done the work that no trial changes. Every caller runs methods through this.
+
+    A method that is not `wideband` is prepared for each subcarrier. Those preparations that do not fit in `KEPT_BYTES`
+    are made again in every trial, outside the timed part.
+    """
 
     def __init__(self, method: Method[Any]) -> None:
-        self.method, system = method, method.setup.system
-        self._by_subcarrier = system.subcarriers > 1 and not method.wideband
-        methods = [method]
+        self.method, subcarriers = method, method.setup.system.subcarriers
+        self._by_subcarrier = subcarriers > 1 and not method.wideband and method.role != "bound"
+        self._is_measured_in_use = False
         if self._by_subcarrier:
-            setups = [replace(method.setup, system=system.subcarrier(index)) for index in range(system.subcarriers)]
-            methods = [type(method)(method.options, setup) for setup in setups]
-        self._calls = [each.prepare() for each in methods]
+            self._calls = [self._prepare_subcarrier(0), self._prepare_subcarrier(1)]
+            self._calls += map(self._prepare_subcarrier, range(2, min(subcarriers, self._affordable())))
+        else:
+            self._calls = [method.prepare()]
 
     def estimate(self, obs: Observation, truth: Channel | None) -> tuple[Estimate, float]:
         """The checked estimate, and the seconds that the method took."""
         if not self._by_subcarrier:
-            return self._call(0, obs, truth)
-        parts = [
-            self._call(index, obs.subcarrier(index), truth and replace(truth, H=truth.H[index]))
-            for index in range(len(self._calls))
-        ]
-        return Estimate(np.array([estimate.H for estimate, _ in parts])), sum(seconds for _, seconds in parts)
+            returned, seconds = self._timed(self._calls[0], obs, truth)
+            return as_estimate(returned, obs.system), seconds
+        H, total, limit_reached = np.empty(obs.system.channel_shape, complex), 0.0, False
+        for index in range(len(H)):
+            call = self._calls[index] if index < len(self._calls) else self._prepare_subcarrier(index)
+            narrow = obs.subcarrier(index)
+            returned, seconds = self._timed(call, narrow, truth and replace(truth, H=truth.H[index]))
+            part = as_estimate(returned, narrow.system)
+            H[index], total, limit_reached = part.H, total + seconds, limit_reached or part.limit_reached
+            # A method may build its tables only when it is first called.
+            if index == 1 and not self._is_measured_in_use:
+                del self._calls[self._affordable() :]
+                self._is_measured_in_use = True
+        return Estimate(H, limit_reached=limit_reached), total
 
     def bound(self, obs: Observation, truth: Channel) -> tuple[float, float]:
-        """A bound's NMSE, and the seconds that it took."""
-        value, seconds = self._timed(0, obs, truth)
+        """A bound's NMSE over all subcarriers, and the seconds that it took."""
+        value, seconds = self._timed(self._calls[0], obs, truth)
         return float(value), seconds
 
-    def _call(self, index: int, obs: Observation, truth: Channel | None) -> tuple[Estimate, float]:
-        returned, seconds = self._timed(index, obs, truth)
-        return as_estimate(returned, obs.system), seconds
+    def _prepare_subcarrier(self, index: int) -> Callable[..., Any]:
+        setup = self.method.setup
+        return type(self.method)(self.method.options, replace(setup, system=setup.system.subcarrier(index))).prepare()
 
-    def _timed(self, index: int, obs: Observation, truth: Channel | None) -> tuple[Any, float]:
+    def _affordable(self) -> int:
+        """How many subcarriers' preparations to keep, judging by the first two."""
+        return max(2, int(KEPT_BYTES / (1 + extra_bytes(self._calls[1], self._calls[0]))))
+
+    def _timed(self, call: Callable[..., Any], obs: Observation, truth: Channel | None) -> Timed:
         # This is the one place where the truth can reach a method.
         inputs = (obs,) if self.method.role == "estimator" else (obs, truth)
         start = time.perf_counter()
-        returned = self._calls[index](*inputs)
-        return returned, time.perf_counter() - start
+        returned = call(*inputs)
+        return returned if isinstance(returned, Timed) else Timed(returned, time.perf_counter() - start)

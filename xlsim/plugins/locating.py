@@ -3,25 +3,25 @@
 import hashlib
 import importlib
 import importlib.util
-import inspect
 import sys
 import sysconfig
-import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import EntryPoint, entry_points
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
-from xlsim.errors import InputError, describe, suggest
+from xlsim.errors import InputError, suggest
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.estimators.protocol import Method
 from xlsim.files import find_file
-from xlsim.plugins.adapter import adapt
-from xlsim.plugins.source_snapshot import PluginCode, snapshot
+from xlsim.plugins.matlab_adapter import load_matlab
+from xlsim.plugins.matlab_files import matlab_snapshot
+from xlsim.plugins.process_state import users_code
+from xlsim.plugins.python_files import find_attribute, importing, load_file, snapshot
+from xlsim.plugins.python_objects import PythonObject, adapt_in_place, object_data
+from xlsim.plugins.source_snapshot import PluginCode
 
 MethodReference = str | Callable[..., Any]
 
@@ -35,10 +35,18 @@ def installed() -> dict[str, EntryPoint]:
     }
 
 
+def is_matlab(reference: str) -> bool:
+    """Whether this names a .m file. In `file.py:name.m`, it does not."""
+    place = reference.rpartition(":")[0]
+    return reference.strip().lower().endswith(".m") and len(place) <= 1  # a Windows drive has one letter
+
+
 def default_label(reference: MethodReference) -> str:
     if not isinstance(reference, str):
         target = getattr(reference, "func", reference)
         return str(getattr(target, "__name__", type(target).__name__))
+    if is_matlab(reference):
+        return reference.strip().replace("\\", "/").rpartition("/")[2][:-2]
     return reference.rpartition(":")[2].strip() if ":" in reference else reference.strip().lower()
 
 
@@ -48,40 +56,34 @@ class MethodSource:
 
     Attributes:
         reference: How a scenario names it.
-        fingerprint: Changes when a user's code changes; empty for a built-in method.
+        fingerprint: Changes when a user's code or data files change; empty for a built-in method.
+        code: The user's files behind it, unless it is built in or installed.
     """
 
     reference: str
     fingerprint: str = ""
     attribute: str = ""
-    module: str | None = None
+    loader: Callable[[], type[Method[Any]]] | None = None
     code: PluginCode | None = None
-    target: Callable[..., Any] | None = None
 
     def load(self) -> type[Method[Any]]:
-        """The method. For a plug-in, this runs the user's code."""
-        if not self.fingerprint:
-            return BUILT_IN[self.reference]
-        if self.target is not None:
-            return adapt(self.target, self.attribute)
-        place = self.module or Path(self.reference.rpartition(":")[0]).name
-        try:
-            module = self.code.load() if self.code else importlib.import_module(place)
-        except (Exception, SystemExit) as error:
-            raise InputError(f"importing {place} failed: {describe(error)}") from error
-        try:
-            target = attrgetter(self.attribute)(module)
-        except AttributeError:
-            names = [name for name, value in vars(module).items() if callable(value) and not name.startswith("_")]
-            raise InputError(f"{place} has no {self.attribute}; {suggest(self.attribute, names)}") from None
-        return adapt(target, self.attribute)
+        return self.loader() if self.loader else BUILT_IN[self.reference]
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return tuple(map(Path, self.code.files)) if self.code else ()
 
 
 def locate(reference: MethodReference, folders: tuple[Path, ...]) -> MethodSource:
-    """Find a method without running a user's file. Files and modules are looked for in `folders`."""
+    """Find a method. This imports a Python plug-in, to see what it uses. Files are looked for in `folders`."""
     if not isinstance(reference, str):
         name = default_label(reference)
-        return MethodSource(f"<python>:{name}", _object_fingerprint(reference), name, target=reference)
+        held = PythonObject(reference, name)
+        return MethodSource(f"<python>:{name}", held.fingerprint, name, held, held.code)
+    if is_matlab(reference):
+        file = find_file(reference.strip(), folders)
+        code = matlab_snapshot(file)
+        return MethodSource(str(file), code.fingerprint, file.stem, partial(load_matlab, code), code)
     place, _, attribute = (part.strip() for part in reference.rpartition(":"))
     if reference.lower().endswith(".py"):
         raise InputError(f"name the function or class too, as in {reference}:my_estimator")
@@ -97,9 +99,15 @@ def locate(reference: MethodReference, folders: tuple[Path, ...]) -> MethodSourc
         raise InputError(f"{attribute} was a Python object in another program, so it cannot be loaded by name")
     if place.lower().endswith(".py"):
         file = find_file(place, folders)
-        code = snapshot(file, file.parent)
-        return MethodSource(f"{file}:{attribute}", code.fingerprint, attribute, code=code)
+        return _file_source(f"{file}:{attribute}", file, file.parent, attribute)
+    if place.endswith(".m") and any(Path(folder, place).is_file() for folder in folders):
+        raise InputError(f"a MATLAB estimator is named by its file alone, as in {place}")
     return _module_source(f"{place}:{attribute}", place, attribute, folders)
+
+
+def _file_source(reference: str, file: Path, root: Path, attribute: str) -> MethodSource:
+    code = snapshot(file, root, attribute)
+    return MethodSource(reference, code.fingerprint, attribute, partial(load_file, code, attribute), code)
 
 
 def _module_source(reference: str, module: str, attribute: str, folders: tuple[Path, ...]) -> MethodSource:
@@ -111,36 +119,37 @@ def _module_source(reference: str, module: str, attribute: str, folders: tuple[P
         for file in (root.joinpath(*parts, "__init__.py"), root.joinpath(*parts[:-1], f"{parts[-1]}.py")):
             if file.is_file():
                 if any(root.is_relative_to(library) for library in libraries):
-                    return MethodSource(reference, _package_fingerprint(root / parts[0], file), attribute, module)
-                code = snapshot(file, root)
-                return MethodSource(reference, code.fingerprint, attribute, module, code)
+                    return _installed_source(reference, module, attribute, root / parts[0], file)
+                return _file_source(reference, file, root, attribute)
     # Compiled modules and editable installs are found by import hooks alone.
     try:
-        spec = importlib.util.find_spec(module)
+        with users_code():
+            spec = importlib.util.find_spec(module)
     except Exception:
         spec = None
     if spec is None or not spec.has_location or spec.origin is None:
         raise InputError(f"there is no module {module}; for a file, write {module}.py:{attribute}")
     origin = Path(spec.origin)
     package = origin.parents[len(parts) - 1 - (origin.stem != "__init__")] if spec.parent else origin
-    return MethodSource(reference, _package_fingerprint(package, origin), attribute, module)
+    return _installed_source(reference, module, attribute, package, origin)
 
 
-def _package_fingerprint(package: Path, file: Path) -> str:
+def _installed_source(reference: str, module: str, attribute: str, package: Path, file: Path) -> MethodSource:
+    """Every worker has the package, with its data files, so nothing is sent."""
     digest = hashlib.sha256(file.read_bytes())
     for source in sorted(package.rglob("*.py")) if package.is_dir() else ():
         digest.update(source.read_bytes())
-    return digest.hexdigest()
+    for contents in object_data(_installed_target(module, attribute)).contents.values():
+        digest.update(contents)
+    return MethodSource(reference, digest.hexdigest(), attribute, partial(_load_installed, module, attribute))
 
 
-def _object_fingerprint(target: Callable[..., Any]) -> str:
-    try:
-        digest = hashlib.sha256(cloudpickle.dumps(target))
-        module = inspect.getmodule(getattr(target, "func", target))
-        # An importable object is pickled by name, so its code is not in the pickle.
-        if module and module.__name__ != "__main__" and getattr(module, "__file__", None):
-            digest.update(Path(str(module.__file__)).read_bytes())
-    except Exception:
-        # What cannot be compared never counts as the same.
-        return uuid.uuid4().hex
-    return digest.hexdigest()
+def _installed_target(module: str, attribute: str) -> Any:
+    with importing(module), users_code():
+        imported = importlib.import_module(module)
+    return find_attribute(imported, attribute, module)
+
+
+def _load_installed(module: str, attribute: str) -> type[Method[Any]]:
+    target = _installed_target(module, attribute)
+    return adapt_in_place(target, attribute, object_data(target))

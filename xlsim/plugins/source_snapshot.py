@@ -1,122 +1,149 @@
-"""A snapshot of a user's Python file and the files beside it that it imports.
+"""A snapshot of the files that make up a user's estimator.
 
-The snapshot is what gets fingerprinted, sent to workers and run, so the numbers always belong to the recorded code.
+The snapshot is what gets fingerprinted, sent to workers and run, so the numbers always belong to the recorded files.
 """
 
-import ast
 import atexit
+import glob
 import hashlib
-import importlib
+import os
 import shutil
-import sys
 import tempfile
-import threading
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from types import ModuleType
 
 from xlsim.errors import InputError
 from xlsim.files import reason
 
-_loaded: dict[str, ModuleType] = {}
-_roots: list[str] = []
-_loading = threading.RLock()
+# Data files are held in memory and travel to each worker in one message.
+MOST_DATA_BYTES = 1e9
+
+
+@dataclass(frozen=True)
+class DataFiles:
+    """The files that an estimator declares, by absolute path, and the `folder` that relative names start from."""
+
+    contents: dict[str, bytes] = field(default_factory=dict, repr=False)
+    folder: str | None = None
 
 
 @dataclass(frozen=True)
 class PluginCode:
-    """Source files by their path below `root`, the folder that imports start from."""
+    """An estimator's files, by their absolute paths on the machine that started the run.
+
+    Attributes:
+        root, main: The folder that its imports start from, and the file that defines it.
+        folders: Every folder that its code is found in, with the names that are found there.
+    """
 
     root: str
     main: str
-    files: tuple[tuple[str, bytes], ...]
+    sources: dict[str, bytes] = field(repr=False)
+    folders: dict[str, set[str]] = field(default_factory=dict)
+    data: DataFiles = field(default_factory=DataFiles)
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
+        """Of the files' contents, so that a project may move."""
         # Line endings differ between checkouts of the same code.
-        parts = [hashlib.sha256(text.replace(b"\r\n", b"\n")).digest() for _, text in self.files]
+        digests = {file: _digest(text.replace(b"\r\n", b"\n")) for file, text in self.sources.items()}
+        below_root = sorted((file for file in digests if Path(file).is_relative_to(self.root)), key=_as_posix)
+        parts = [digests.pop(file) for file in below_root]
+        parts += [*sorted(digests.values()), *map(_digest, self.data.contents.values())]
         return hashlib.sha256(b"".join(parts)).hexdigest()
 
-    def load(self) -> ModuleType:
-        """Run the main file, once per process: in place if the files there still match, else from a copy."""
-        key = f"{self.root}/{self.main}/{self.fingerprint}"
-        with _loading:
-            if key not in _loaded:
-                _loaded[key] = self._run(
-                    self._folder(), f"xlsim_plugin_{hashlib.sha256(key.encode()).hexdigest()[:12]}"
-                )
-            return _loaded[key]
+    @property
+    def files(self) -> dict[str, bytes]:
+        return self.sources | self.data.contents
 
-    def _folder(self) -> Path:
-        root = Path(self.root)
-        if all((root / name).is_file() and (root / name).read_bytes() == text for name, text in self.files):
-            return root
-        root = Path(tempfile.mkdtemp(prefix="xlsim-plugin-"))
-        atexit.register(shutil.rmtree, root, ignore_errors=True)
-        for name, text in self.files:
-            (root / name).parent.mkdir(parents=True, exist_ok=True)
-            (root / name).write_bytes(text)
-        return root
+    def put_on_disk(self) -> Callable[[str], str]:
+        """Use the files in place if they still match, or else write a copy. Returns where each path now leads."""
+        if unchanged(self.files):
+            return str
+        copy = scratch_folder()
 
-    def _run(self, root: Path, unique_name: str) -> ModuleType:
-        # Helpers of an earlier snapshot, or of another plug-in, must not stand in for these.
-        for name, _ in self.files:
-            helper = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-            origin = getattr(sys.modules.get(helper), "__file__", None)
-            if origin and any(Path(origin) == Path(folder, name) for folder in (str(root), *_roots)):
-                del sys.modules[helper]
-        # Ahead of other plug-ins' folders but after the libraries, which a user's random.py must not hide.
-        sys.path[:] = [entry for entry in sys.path if entry not in _roots] + [str(root), *_roots]
-        _roots[:] = [str(root), *(folder for folder in _roots if folder != str(root))]
-        importlib.invalidate_caches()
-        module = sys.modules[unique_name] = ModuleType(unique_name)
-        module.__file__ = str(root / self.main)
-        module.__package__ = ".".join(Path(self.main).parent.parts)
-        # Cached bytecode is checked by the second, so it could outlive a quick edit.
-        caching, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-        try:
-            exec(compile(dict(self.files)[self.main], module.__file__, "exec"), module.__dict__)
-        finally:
-            sys.dont_write_bytecode = caching
-        return module
+        def moved(path: str) -> str:
+            # The whole path is kept, so that files still find each other by relative names.
+            return str(copy.joinpath(*_as_posix(path).replace(":", "").split("/")))
+
+        for file, contents in self.files.items():
+            Path(moved(file)).parent.mkdir(parents=True, exist_ok=True)
+            Path(moved(file)).write_bytes(contents)
+        return moved
 
 
-def snapshot(main: Path, root: Path) -> PluginCode:
-    """`main` and every file below `root` that it imports, directly or not."""
-    files: dict[str, bytes] = {}
-    waiting = [main, *_module_files(root, main.parent.relative_to(root).parts)]
-    while waiting:
-        file = waiting.pop()
-        name = file.relative_to(root).as_posix()
-        if name in files:
-            continue
-        try:
-            files[name] = file.read_bytes()
-            tree = ast.parse(files[name], file.name)
-        except OSError as error:
-            raise InputError(f"cannot read {file}: {reason(error)}") from error
-        except (SyntaxError, ValueError) as error:
-            raise InputError(f"{file.name} is not valid Python: {error}") from error
-        for parts in _imports(tree, Path(name).parent.parts):
-            waiting.extend(_module_files(root, parts))
-    return PluginCode(str(root), main.relative_to(root).as_posix(), tuple(sorted(files.items())))
+def _digest(contents: bytes) -> bytes:
+    return hashlib.sha256(contents).digest()
 
 
-def _imports(tree: ast.AST, package: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (tuple(alias.name.split(".")) for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            start = package[: len(package) + 1 - node.level] if node.level else ()
-            module = tuple(node.module.split(".")) if node.module else ()
-            yield from ((*start, *module, alias.name) for alias in node.names)
+def _as_posix(path: str) -> str:
+    return path.replace("\\", "/")
 
 
-def _module_files(root: Path, parts: tuple[str, ...]) -> Iterator[Path]:
-    """The files below `root` that importing the dotted name `parts` would run."""
-    if parts[:1] == ("xlsim",):
-        return
-    for depth in range(1, len(parts) + 1):
-        stem = root.joinpath(*parts[:depth])
-        yield from (file for file in (stem / "__init__.py", stem.with_name(f"{stem.name}.py")) if file.is_file())
+def scratch_folder() -> Path:
+    """A new folder that lasts as long as this process."""
+    folder = Path(tempfile.mkdtemp(prefix="xlsim-plugin-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def read(file: str) -> bytes:
+    try:
+        with open(file, "rb") as stream:
+            return stream.read()
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {reason(error)}") from error
+
+
+def unchanged(files: dict[str, bytes]) -> bool:
+    try:
+        return all(read(file) == contents for file, contents in files.items())
+    except InputError:
+        return False
+
+
+def stamp(file: str) -> tuple[int, int, int] | None:
+    """Changes when a file is written or replaced; None if there is no such file."""
+    try:
+        status = os.stat(file)
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ino
+
+
+def data_check(files: Iterable[str]) -> Callable[[], None]:
+    """A function that raises once one of these files has been written, as by a training job that is still running."""
+    stamps = {file: stamp(file) for file in files}
+
+    def check() -> None:
+        for file, then in stamps.items():
+            if stamp(file) != then:
+                raise InputError(f"the data file {file} changed during the run")
+
+    return check
+
+
+def read_data(declared: object, folders: Iterable[str]) -> DataFiles:
+    """The files, folders and patterns that `data_files` names, from the first of `folders` that has them all."""
+    listed = [declared] if isinstance(declared, str | os.PathLike) else declared or []
+    if not isinstance(listed, list | tuple) or not all(isinstance(name, str | os.PathLike) for name in listed):
+        raise InputError(f"data_files must be a list of file names, not {declared!r}")
+    names, folders = [os.path.expanduser(name) for name in listed], list(dict.fromkeys(folders))
+    folder = max(folders, key=lambda folder: sum(bool(_matches(name, folder)) for name in names))
+    files = []
+    for name in names:
+        if not (found := _matches(name, folder)):
+            where = "" if os.path.isabs(name) else f" in {' or '.join(folders)}"
+            raise InputError(f"data_files names {name}, but there is no such file{where}")
+        files += found
+    if sum(map(os.path.getsize, files)) > MOST_DATA_BYTES:
+        raise InputError(f"its data files take more than {MOST_DATA_BYTES / 1e9:g} GB, which is too much to send")
+    return DataFiles({file: read(file) for file in files}, None if all(map(os.path.isabs, names)) else folder)
+
+
+def _matches(name: str, folder: str) -> list[str]:
+    found = [name] if Path(folder, name).exists() else glob.glob(name, root_dir=folder, recursive=True)
+    paths = [Path(os.path.abspath(Path(folder, each))) for each in found]
+    return sorted(str(file) for path in paths for file in (path, *path.rglob("*")) if file.is_file())

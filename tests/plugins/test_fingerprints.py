@@ -1,0 +1,157 @@
+import hashlib
+import importlib
+import pickle
+import shutil
+import sys
+
+import cloudpickle
+import numpy as np
+import pytest
+
+import xlsim
+from xlsim.estimators.binding import Prepared, bind
+from xlsim.estimators.protocol import Setup
+from xlsim.plugins import python_files
+from xlsim.plugins.locating import locate
+
+WEIGHTED = """
+    import numpy as np
+    class Net:
+        data_files = ["weights/*.txt"]
+        def __init__(self):
+            self.gain = np.loadtxt("weights/gain.txt")
+        def estimate(self, obs):
+            from far import scale
+            return np.full((16, 12), scale(self.gain))
+    """
+
+
+@pytest.fixture
+def lab(write, folder):
+    """A folder of helpers elsewhere on the path."""
+    write({"lab/far.py": "from farther import BY\ndef scale(x): return BY * x", "lab/farther.py": "BY = 2"})
+    sys.path.insert(0, str(folder / "lab"))
+
+
+def on_a_worker(pickled):
+    """One entry of the estimate, from a process that has not met the plug-in."""
+    python_files._loaded.clear()
+    obs = xlsim.draw_trial("small.yaml").observation
+    return Prepared(bind(pickle.loads(pickled).load(), {}, Setup(obs.system), False)).estimate(obs, None)[0].H[0, 0]
+
+
+def in_a_script(code):
+    names = {"__name__": "__main__"}
+    exec(code, names)
+    return names["f"]
+
+
+def test_files_and_objects_keep_the_first_releases_fingerprints(write, folder):
+    files = {"a.py": "", "kit/b.py": "X = 1\n", "main.py": "import numpy, a\nfrom kit import b\ndef f(obs): pass"}
+    write(files)
+    digests = [hashlib.sha256(text.encode()).digest() for text in files.values()]
+    assert locate("main.py:f", (folder,)).fingerprint == hashlib.sha256(b"".join(digests)).hexdigest()
+    f = in_a_script("import numpy\ndef f(obs): return numpy.ones(3)")
+    assert locate(f, ()).fingerprint == hashlib.sha256(cloudpickle.dumps(f)).hexdigest()
+
+
+@pytest.mark.parametrize("edited", ["lab/farther.py", "mine/weights/gain.txt"])
+def test_helpers_and_data_are_fingerprinted_and_sent(write, lab, folder, edited):
+    write({"mine/net.py": WEIGHTED, "mine/weights/gain.txt": "3"})
+    source = locate("mine/net.py:Net", (folder,))
+    write({edited: "BY = 5" if edited.endswith("py") else "7"})
+    later = locate("mine/net.py:Net", (folder,))
+    assert later.fingerprint != source.fingerprint
+    assert on_a_worker(pickle.dumps(source)) == 6
+    for name in ("mine", "lab"):
+        shutil.rmtree(folder / name)
+    assert on_a_worker(pickle.dumps(later)) == (15 if edited.endswith("py") else 14)
+
+
+def test_a_project_may_move(write, lab, folder):
+    write({"mine/net.py": WEIGHTED, "mine/weights/gain.txt": "3"})
+    shutil.copytree(folder / "mine", folder / "zzz")
+    assert locate("mine/net.py:Net", (folder,)).fingerprint == locate("zzz/net.py:Net", (folder,)).fingerprint
+
+
+def test_an_object_takes_its_helpers_and_data_along(write, lab, folder):
+    write({"weights/gain.txt": "3"})
+    f = in_a_script("if True:" + WEIGHTED + "f = Net")
+    sent = pickle.dumps(locate(f, ()))
+    for name in ("weights", "lab"):
+        shutil.rmtree(folder / name)
+    assert on_a_worker(sent) == 6
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "from far import scale\ndef f(obs): return scale(obs.Y)",
+        "import far\ndef f(obs): return far.scale(obs.Y)",
+        "def f(obs):\n import far\n return far.scale(obs.Y)",
+        "import functools, far\nf = functools.partial(far.scale)",
+        "from far import scale as f",
+    ],
+)
+def test_an_objects_helpers_are_fingerprinted(write, lab, code):
+    def after_a_restart():
+        for name in ("far", "farther"):
+            sys.modules.pop(name, None)
+        return locate(in_a_script(code), ()).fingerprint
+
+    first = after_a_restart()
+    write({"lab/unused.py": "pass"})
+    assert after_a_restart() == first
+    write({"lab/farther.py": "BY = 3"})
+    assert after_a_restart() != first
+
+
+@pytest.mark.parametrize("edit", [{"lab/farther.py": "BY = 3"}, {"lab/far.py": "def scale(x): return 3 * x"}])
+def test_an_edit_that_was_not_reloaded_is_not_taken_for_the_new_code(write, lab, edit):
+    f = in_a_script("import far, numpy\ndef f(obs): return numpy.full((16, 12), far.scale(1))")
+    write(edit)
+    stale = locate(f, ())
+    with pytest.raises(xlsim.InputError, match="differs between this Python session and its file"):
+        on_a_worker(pickle.dumps(stale))
+    for name in ("farther", "far"):
+        importlib.reload(sys.modules[name])
+    assert locate(f, ()).fingerprint != stale.fingerprint
+    assert on_a_worker(pickle.dumps(locate(f, ()))) == 3
+
+
+def test_a_library_in_a_target_folder_is_not_the_users_code(write, folder):
+    write({"libs/big/__init__.py": "", "libs/big-1.dist-info/RECORD": "big/__init__.py,,", "libs/own.py": ""})
+    write({"m.py": "import big, own\ndef f(obs): pass"})
+    sys.path.append(str(folder / "libs"))
+    assert {file.name for file in locate("m.py:f", (folder,)).files} == {"m.py", "own.py"}
+
+
+def test_an_import_that_could_not_be_foreseen_gets_a_warning(write, small):
+    code = "import sys, numpy\ndef f(obs):\n sys.path.append('late')\n import tardy\n return numpy.ones((16, 12))"
+    write({"m.py": code, "late/tardy.py": ""})
+    with pytest.warns(UserWarning, match="tardy.py .* edits to it will go unnoticed"):
+        xlsim.run(small("m.py:f"))
+
+
+def test_weights_that_change_during_a_run_give_failures_and_no_numbers(write, lab, small):
+    write({"net.py": WEIGHTED, "weights/gain.txt": "3"})
+
+    def trainer(obs):
+        write({"weights/gain.txt": "30"})
+        return np.ones((16, 12))
+
+    with pytest.warns(UserWarning, match="gain.txt changed during the run"):
+        assert np.isnan(xlsim.run(small("net.py:Net", trainer)).nmse[0]).tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "message"),
+    [
+        ("data_files = ['w.npz']", 2, "data_files names w.npz, but there is no such file"),
+        ("data_files = 3", 2, "must be a list of file names"),
+        ("def __init__(self): self.data_files = ['small.yaml']", 1, "set data_files on the class Net"),
+    ],
+)
+def test_bad_declarations_are_named(write, cli, body, status, message):
+    write({"net.py": f"class Net:\n {body}\n def estimate(self, obs): pass"})
+    assert message in cli("run small.yaml --estimators net.py:Net", status)

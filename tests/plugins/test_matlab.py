@@ -1,0 +1,165 @@
+import os
+import pickle
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import numpy as np
+import psutil
+import pytest
+
+import xlsim
+from xlsim.estimators.binding import Prepared, bind
+from xlsim.estimators.protocol import Setup
+from xlsim.plugins.locating import locate
+from xlsim.plugins.matlab_files import matlab_snapshot
+from xlsim.plugins.octave_process import stop_octave
+
+MATCHED = "function H = {}(obs)\n  H = gain() * obs.W * obs.Y * obs.F';\nend\n"
+GAIN = "function g = gain()\n  g = {};\nend\n"
+BAND = {"system.subcarriers": 3, "system.bandwidth_hz": 3e9}
+
+
+def octaves(process=None):
+    children = (process or psutil.Process()).children(recursive=True)
+    return [child for child in children if "octave" in child.name() and child.status() != psutil.STATUS_ZOMBIE]
+
+
+@pytest.mark.octave
+def test_one_process_keeps_helpers_and_globals_apart_and_ends_with_the_run(write, small, nmse_of_gain):
+    write({"a/first.m": MATCHED.format("first"), "a/gain.m": GAIN.format(2)})
+    counting = "function H = {}(obs)\n  global n; n(end + 1) = 1; {}\n  H = numel(n) * gain() * obs.W * obs.Y * obs.F';"
+    write({"é b/second.m": counting.format("second", "addpath('lib');"), "é b/lib/gain.m": GAIN.format(5)})
+    write({"c/third.m": counting.format("third", ""), "c/gain.m": GAIN.format(7)})
+    stop_octave()
+    pids = set()
+
+    def watcher(obs):
+        pids.update(each.pid for each in octaves())
+        return np.ones((16, 12))
+
+    results = xlsim.run(small("a/first.m", "é b/second.m", "c/third.m", watcher))
+    assert results.estimators[:3] == ["first", "second", "third"]
+    growing = [[nmse_of_gain(gain)[0], nmse_of_gain(2 * gain)[1]] for gain in (5, 7)]
+    np.testing.assert_allclose(results.nmse[:3], [nmse_of_gain(2), *growing])
+    assert (len(pids), octaves()) == (1, [])
+
+
+@pytest.mark.octave
+def test_the_struct_has_pythons_fields_and_options_come_second(write, small):
+    code = """
+        function H = probe(obs, truth, options)
+          % xlsim: wideband = true
+          % xlsim: genie
+          assert(size(obs.Y), [3 8 6]); assert(size(obs.system.rx.coordinates), [16 3]);
+          assert(class(options.keep), 'double'); assert(options.name, 'été'); assert(options.sizes, [1 2]);
+          assert(obs.noise, 'shared'); assert(obs.system.tx.connection, 'partial'); assert(isempty(options.none));
+          H = truth.H;
+          H(1:3) = obs.system.frequencies_hz;
+          H(:, 2, 1) = [obs.noise_var, obs.system.rx.positions(2), obs.Y(2, 3, 4) / options.keep];
+        """
+    write({"probe.m": code, "tuned.m": "function H = tuned(obs), H = obs.system.carrier_hz * ones(16, 12);"})
+    trial = xlsim.draw_trial(small("ls", **BAND))
+    obs, expected = trial.observation, trial.channel.H.copy()
+    expected[:, 0, 0], expected[:, 1, 0] = [59e9, 60e9, 61e9], [0.1, obs.system.rx.positions[1], obs.Y[1, 2, 3] / 4]
+    options = {"keep": np.int64(4), "name": "été", "sizes": [1, 2], "none": None}
+    np.testing.assert_array_equal(xlsim.estimate(obs, "probe.m", truth=trial.channel, **options).H, expected)
+    np.testing.assert_array_equal(xlsim.estimate(obs, "tuned.m").H[:, 5, 5], [59e9, 60e9, 61e9])
+    with pytest.raises(xlsim.InputError, match="given the option keep, but takes none"):
+        xlsim.estimate(obs, "tuned.m", keep=1)
+
+
+@pytest.mark.octave
+def test_errors_are_failed_trials_with_their_file_and_line(write, small, nmse_of_gain):
+    bodies = {
+        "inner": ("H = broken(1);", "broken.m, line 3: no luck"),
+        "library": ("H = repmat();", "library.m, line 2: Invalid call to repmat"),
+        "silent": ("x = 1;", "silent.m.*'H' undefined"),
+        "text": ("H = 'no';", "returned char, not a matrix"),
+        "turned": ("H = ones(12, 16);", r"returned shape \(12, 16\)"),
+        "unparsed": ("H = (1;", "while preparing: .*line 2 of file .*unparsed.m"),
+        "leaves": ("exit(3);", "called exit"),
+    }
+    write({f"{name}.m": f"function H = {name}(obs)\n  {body}\nend\n" for name, (body, _) in bodies.items()})
+    write({"broken.m": "function y = broken(x)\n  y = x;\n  error('no luck');\nend\n", "gain.m": GAIN.format(1)})
+    write({"fine.m": MATCHED.format("fine").replace(";", "; clear -global; clear functions; fclose all;")})
+    with pytest.warns(UserWarning, match="7 results are failures"):
+        results = xlsim.run(small(*(f"{name}.m" for name in [*bodies, "fine"]), trials=1))
+    for index, (_, pattern) in zip(results.variables["failure"][:, 0], bodies.values(), strict=False):
+        assert re.search(pattern, results.messages[index])
+    np.testing.assert_allclose(results.nmse[-1], nmse_of_gain(1)[0])
+
+
+@pytest.mark.octave
+def test_the_snapshot_runs_whatever_becomes_of_the_files(write, folder):
+    code = "% xlsim: data_files = w.txt\nfunction H = flat(obs)\n  H = gain() * load('w.txt') * ones(16, 12);"
+    write({"p/flat.m": code, "p/gain.m": GAIN.format(2), "p/w.txt": "3"})
+    obs, sent = xlsim.draw_trial("small.yaml").observation, pickle.dumps(locate("p/flat.m", (folder,)))
+    prepared = Prepared(bind(pickle.loads(sent).load(), {}, Setup(obs.system), False))
+    assert xlsim.estimate(obs, "p/flat.m").H[0, 0] == 6
+    write({"p/gain.m": GAIN.format(5)})
+    assert xlsim.estimate(obs, "p/flat.m").H[0, 0] == 15
+    assert prepared.estimate(obs, None)[0].H[0, 0] == 6
+    shutil.rmtree(folder / "p")
+    assert prepared.estimate(obs, None)[0].H[0, 0] == 6
+
+
+@pytest.mark.octave
+def test_the_runtime_is_octaves_own(write, small, monkeypatch):
+    write({"slow.m": "function H = slow(obs), pause(0.02); H = ones(16, 12);"})
+    monkeypatch.setattr(time, "perf_counter", lambda: 0.0)
+    assert xlsim.run(small("slow.m", trials=1)).runtime_s[0, 0] > 0.015
+
+
+@pytest.mark.octave
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL], ids=lambda number: number.name)
+def test_a_busy_octave_does_not_outlive_a_stopped_run(write, folder, number):
+    write({"busy.m": "function H = busy(obs)\n  fclose(fopen('started', 'w'));\n  while true, end\n"})
+    line = [sys.executable, "-m", "xlsim", "run", "small.yaml", "--estimators", "busy.m", "--workers", "1"]
+    with subprocess.Popen(line, stderr=subprocess.PIPE) as run:
+        while not (folder / "started").exists():
+            assert run.poll() is None
+            time.sleep(0.05)
+        [octave] = octaves(psutil.Process(run.pid))
+        run.send_signal(number)
+        assert b"Traceback" not in run.communicate(timeout=60)[1]
+    assert run.returncode == (130 if number == signal.SIGINT else -number)
+    with suppress(psutil.NoSuchProcess):
+        deadline = time.monotonic() + 20
+        while octave.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
+            time.sleep(0.05)
+        outlived = octave.status() != psutil.STATUS_ZOMBIE
+        octave.kill()
+        assert not outlived
+    assert not (folder / "octave-workspace").exists()
+
+
+def test_only_the_files_that_it_may_call_are_fingerprinted(write, folder):
+    code = "function H = main(obs)\n% unused\naddpath(fullfile(fileparts(mfilename('fullpath')), '..', 'common'));\n"
+    used = ["p/one.m", "p/two.m", "p/private/three.m", "p/+kit/four.m", "common/five.m"]
+    write(dict.fromkeys([*used, "p/unused.m", "p/other/one.m", "common/six.m"], ""))
+    write({"p/main.m": code + "H = one(kit.four(five()));", "p/one.m": "x = cellfun(@two, three);"})
+    found = matlab_snapshot(folder / "p/main.m").sources
+    assert {os.path.relpath(file) for file in found} == {"p/main.m", *used}
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "message"),
+    [
+        ("f.m", "H = 1;", "f.m must start with function H = f(obs)"),
+        ("f.m", "function f(obs)", "must start with"),
+        ("f.m", "% xlsim: genie\nfunction H = f(obs)", "function H = f(obs, truth)"),
+        ("f.m", "% xlsim: widebnd\nfunction H = f(obs)", "did you mean wideband?"),
+        ("my-f.m", "function H = f(obs)", "Octave cannot call my-f.m"),
+        ("f.m", "function H = f(obs)", "apt install octave"),
+    ],
+)
+def test_what_cannot_run_is_refused_with_the_reason(write, cli, monkeypatch, name, code, message):
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.delenv("OCTAVE_EXECUTABLE", raising=False)
+    write({name: code})
+    assert message in cli(f"run small.yaml --estimators {name}", 2)

@@ -1,0 +1,101 @@
+"""Reading a MATLAB estimator: its signature, its declarations and the files that it may call."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from xlsim.errors import InputError, suggest
+from xlsim.plugins.source_snapshot import PluginCode, read, read_data
+
+_FLAGS = ("genie", "needs_lines", "wideband")
+_SUFFIXES = (".m", ".oct", ".mex")
+# Code that has one of these may call a function whose name it never spells out.
+_CALLS_BY_TEXT = {"eval", "evalc", "feval", "str2func"}
+_COMMENTS = re.compile(r"^\s*[%#]\{\s*$(?s:.*?)^\s*[%#]\}\s*$|^\s*[%#].*", re.MULTILINE)
+_SIGNATURE = re.compile(r"\s*function\b(?P<outputs>[^=(\n]*=)?\s*\w+[ \t]*(?:\((?P<inputs>[^)]*)\))?")
+
+
+@dataclass(frozen=True)
+class MatlabHeader:
+    """What a .m file says of itself. `flags` and `data_files` come from comments that start with `xlsim:`."""
+
+    summary: str
+    takes_options: bool
+    flags: frozenset[str]
+    data_files: list[str]
+
+
+def read_header(file: Path, contents: bytes) -> MatlabHeader:
+    if not re.fullmatch(r"[A-Za-z]\w*", file.stem, re.ASCII) or file.suffix != ".m":
+        raise InputError(f"Octave cannot call {file.name}; name it with letters, digits and _, as in my_method.m")
+    text, flags, data_files = _text(contents), set(), []
+    for line in re.findall(r"^\s*[%#]+\s*xlsim:(.*)", text, re.MULTILINE):
+        name, _, value = (part.strip() for part in line.partition("="))
+        if name == "data_files":
+            data_files += [each.strip() for each in value.split(",") if each.strip()]
+        elif name not in _FLAGS:
+            raise InputError(f"{file.name}: unknown declaration {name!r}; {suggest(name, [*_FLAGS, 'data_files'])}")
+        elif value.lower() not in ("", "true", "false"):
+            raise InputError(f"{file.name}: {name} must be true or false, not {value!r}")
+        elif value.lower() != "false":
+            flags.add(name)
+    signature, needed = _SIGNATURE.match(_code(contents)), ["obs", *["truth"] * ("genie" in flags)]
+    inputs = re.findall(r"\w+|~", signature["inputs"] or "") if signature else []
+    if not (signature and signature["outputs"] and (len(inputs) >= len(needed) or "varargin" in inputs)):
+        raise InputError(f"{file.name} must start with function H = {file.stem}({', '.join(needed)})")
+    comments = re.findall(r"^\s*[%#]+[ \t]*(?!\s*xlsim:)(\w.*)", text, re.MULTILINE)
+    takes_options = len(inputs) > len(needed) or "varargin" in inputs
+    return MatlabHeader(comments[0].strip() if comments else "", takes_options, frozenset(flags), data_files)
+
+
+def matlab_snapshot(main: Path) -> PluginCode:
+    """`main`, and every function file that it names, directly or not: beside it, or in a folder that it adds."""
+    sources: dict[str, bytes] = {}
+    folders, words, found = [main.parent], set[str](), {main}
+    while found:
+        for file in sorted(found):
+            sources[str(file)] = read(str(file))
+            code = _code(sources[str(file)]) if file.suffix == ".m" else ""
+            words.update(re.findall(r"\w+", code))
+            folders += [each for each in _added_folders(code, {main.parent, file.parent}) if each not in folders]
+        found = {file for folder in folders for file in _named_files(folder, words) if str(file) not in sources}
+    data = read_data(read_header(main, sources[str(main)]).data_files, [str(main.parent)])
+    return PluginCode(str(main.parent), str(main), sources, data=data)
+
+
+def _text(contents: bytes) -> str:
+    return contents.decode("utf-8-sig", "replace")
+
+
+def _code(contents: bytes) -> str:
+    """Without comment lines, and with continued lines joined."""
+    return re.sub(r"\.\.\..*\n", " ", _COMMENTS.sub("", _text(contents)))
+
+
+def _added_folders(code: str, starts: set[Path]) -> list[Path]:
+    """The folders that the quoted parts of each `addpath` lead to, alone or joined as by `fullfile`."""
+    folders = []
+    for call in re.findall(r"\baddpath\b([^;\n]*)", code):
+        quoted = [text for _, text in re.findall(r"""(['"])(.*?)\1""", call) if text != "fullpath"]
+        parts = [text.replace("\\", "/") for text in quoted or call.split()]
+        names = {*parts, "/".join(parts).lstrip("/")} if quoted or "(" not in call else {"."}
+        if "genpath" not in call and not quoted and "(" in call:
+            # The folder is in a variable, so any that the file quotes may be it.
+            names = {text.lstrip("/") for text in re.findall(r"""['"]([\w./ -]+)['"]""", code)}
+        for folder in {Path(os.path.abspath(start / name)) for start in starts for name in names}:
+            if os.path.isdir(folder) and folder != folder.parent:
+                is_tree = "genpath" in call and not (len(parts) > 1 and folder.name != Path(parts[-1]).name)
+                folders += [folder, *(each.parent for each in folder.rglob("*.m") if is_tree)]
+    return sorted(set(folders))
+
+
+def _named_files(folder: Path, words: set[str]) -> list[Path]:
+    def is_named(name: str) -> bool:
+        return name in words or not words.isdisjoint(_CALLS_BY_TEXT)
+
+    files = [*folder.glob("*"), *folder.glob("private/*")]
+    files = [file for file in files if file.suffix in _SUFFIXES and is_named(file.stem)]
+    for package in folder.glob("[+@]*"):
+        files += package.rglob("*.m") if is_named(package.name[1:]) else ()
+    return [file for file in files if file.is_file()]
