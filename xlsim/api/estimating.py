@@ -1,13 +1,14 @@
 """Estimating one channel."""
 
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from xlsim.errors import InputError
 from xlsim.estimators.asagm.method import AsagmStage
+from xlsim.estimators.binding import require_lines, require_memory
 from xlsim.estimators.nlos_stages import SmrOmpStage
 from xlsim.estimators.protocol import Estimate, Setup
 from xlsim.fields import validated
@@ -15,20 +16,30 @@ from xlsim.physics.channel import Channel
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation, whiten
 from xlsim.search.beams import Sounding
-from xlsim.simulation.standalone_estimator import StandaloneEstimator
+from xlsim.simulation.recent_estimators import estimate_again
 
 
 def estimate(
     obs: Observation, method: str | Callable[..., Any] = "gridless", *, truth: Channel | None = None, **options: Any
 ) -> Estimate:
-    """Call one estimator, named as in a scenario, with its options. Only a genie is given `truth`."""
-    return StandaloneEstimator(method, options, (Path.cwd(),))(obs, truth)
+    """Call one estimator, named as in a scenario, with its options. Only a genie is given `truth`.
+
+    The preparation is kept for later calls, for as long as the options, the system and the estimator stay the same.
+    """
+    _require_observation(obs)
+    if not (isinstance(method, str) or callable(method) or hasattr(method, "estimate")):
+        raise InputError(f"method must be a name, a function or a class, not {type(method).__name__}")
+    if truth is not None and not (isinstance(truth, Channel) and truth.H.shape == obs.system.channel_shape):
+        raise InputError(f"truth must be a Channel whose H has the shape {obs.system.channel_shape}")
+    return estimate_again(method, options, obs, truth)
 
 
 def asagm(obs: Observation, **options: Any) -> Estimate:
     """The line of sight alone, by Algorithm 1. Options: xi_grid, alpha_grid, iterations, start, min_distance_m."""
     stage = validated(AsagmStage, options)
-    stage.check_los(obs.system)
+    with _checking("asagm", obs):
+        stage.check_los(obs.system)
+        require_memory(stage.los_bytes(obs.system))
     return stage.los_stage(obs.system)(Sounding(whiten(obs)), None)[0]
 
 
@@ -39,11 +50,36 @@ def smr_omp(obs: Observation, los: Estimate | Complexes | None = None, **options
         los: A line-of-sight channel to subtract first, shape (rx antennas, tx antennas).
         options: paths (3 by default), rx_paths, tx_paths, and those of the polar dictionary.
     """
-    stage, sounding = validated(SmrOmpStage, options), Sounding(whiten(obs))
+    stage = validated(SmrOmpStage, options)
+    with _checking("smr_omp", obs):
+        require_memory(stage.polar_bytes(obs.system))
+    sounding = Sounding(whiten(obs))
     residual = sounding.whitened.Y
     if los is not None:
         matrix = los.H if isinstance(los, Estimate) else np.asarray(los)
         if matrix.shape != (expected := (obs.system.rx.antennas, obs.system.tx.antennas)):
             raise InputError(f"los has shape {matrix.shape}, not {expected}")
+        if matrix.dtype.kind not in "iufc" or not np.isfinite(matrix).all():
+            raise InputError("los must hold finite numbers")
         residual = residual - sounding.whitened.project(matrix)
     return stage.nlos_stage(Setup(obs.system))(sounding, residual)
+
+
+def _require_observation(obs: object) -> None:
+    if not isinstance(obs, Observation):
+        raise InputError(
+            f"obs must be an Observation, not {type(obs).__name__}; use a trial's observation, or make_observation"
+        )
+
+
+@contextmanager
+def _checking(name: str, obs: Observation) -> Iterator[None]:
+    """What both of the paper's stages need, before the checks of the one that is named."""
+    _require_observation(obs)
+    try:
+        require_lines(obs.system)
+        if obs.system.subcarriers > 1:
+            raise InputError(f"it takes one subcarrier, not {obs.system.subcarriers}; give it obs.subcarrier(index)")
+        yield
+    except InputError as error:
+        raise InputError(f"{name} cannot run here: {error}") from None

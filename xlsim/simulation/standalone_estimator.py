@@ -11,6 +11,8 @@ from xlsim.physics.arrays import System
 from xlsim.physics.channel import Channel
 from xlsim.physics.observation import Observation
 from xlsim.plugins.locating import MethodReference, default_label, locate
+from xlsim.simulation.preparations import one_blas_thread
+from xlsim.simulation.worker import keep_freed_memory
 
 
 class StandaloneEstimator:
@@ -20,7 +22,8 @@ class StandaloneEstimator:
         self, method: MethodReference, options: Mapping[str, Any], folders: tuple[Path, ...], paths: int = 3
     ) -> None:
         self.label = default_label(method)
-        self._kind = locate(method, folders).load()
+        source = locate(method, folders)
+        self.files, self._kind = source.files, source.load()
         self._options, self._paths = options, paths
         self._ready: dict[tuple[System, bool], Prepared] = {}
         if self._kind.role == "bound":
@@ -37,5 +40,9 @@ class StandaloneEstimator:
                 raise InputError(f"{self.label}: {error}") from None
             except InputError as error:
                 raise InputError(f"{self.label} cannot run here: {error}") from None
-            self._ready = {key: Prepared(method)}
-        return self._ready[key].estimate(obs, truth)[0]
+            keep_freed_memory()
+            with one_blas_thread():
+                self._ready = {key: Prepared(method)}
+        # As in a run: the matrices are too small for threads to pay, and the numbers are then the same.
+        with one_blas_thread():
+            return self._ready[key].estimate(obs, truth)[0]
