@@ -7,7 +7,7 @@ from xlsim.errors import InputError, RunError
 from xlsim.version import __version__
 
 if TYPE_CHECKING:
-    from xlsim.api.drawing import draw_trial
+    from xlsim.api.drawing import draw_trial, trials
     from xlsim.api.estimating import asagm, estimate, smr_omp
     from xlsim.api.plotting import plot
     from xlsim.api.running import run
@@ -33,6 +33,7 @@ else:
         "plot": "api.plotting",
         "run": "api.running",
         "smr_omp": "api.estimating",
+        "trials": "api.drawing",
         "Channel": "physics.channel",
         "Estimate": "estimators.protocol",
         "Observation": "physics.observation",
@@ -80,4 +81,5 @@ __all__ = [
     "read_results",
     "run",
     "smr_omp",
+    "trials",
 ]

@@ -1,9 +1,16 @@
 """Drawing trials outside a run."""
 
+import numbers
+from collections.abc import Callable
+from typing import Any
+
 from xlsim.api.arguments import FilePath, as_scenario
 from xlsim.errors import InputError
+from xlsim.physics.ndarrays import Complexes
+from xlsim.physics.observation import Observation
 from xlsim.scenario.schema import Scenario
 from xlsim.simulation.dataset import single_point
+from xlsim.simulation.training import TrainingPairs
 from xlsim.simulation.trial import Trial, draw_at
 
 
@@ -13,3 +20,25 @@ def draw_trial(scenario: Scenario | FilePath | None = None, trial: int = 0) -> T
         raise InputError(f"trials are numbered from 0, so there is no trial {trial}")
     with single_point(as_scenario(scenario)) as plan:
         return draw_at(plan.points[0], trial)
+
+
+def trials(
+    scenario: Scenario | FilePath | None = None,
+    count: int | None = None,
+    *,
+    transform: Callable[[Observation, Complexes], Any] | None = None,
+    separate_file: bool = False,
+) -> TrainingPairs:
+    """Training pairs `(obs, H)`, drawn as they are asked for, from random streams that no scored trial uses.
+
+    The result can be iterated, indexed, sliced and given to a PyTorch `DataLoader`. `obs` holds the arrays Y, W and F
+    and noise_var. With a sweep, the pairs take its points in turn.
+
+    Args:
+        count: How many pairs; the scenario's `trials` at each sweep point if None.
+        transform: Makes each item, in place of the pair, from the whole `Observation` and H.
+        separate_file: Confirms that the channels are from a file that is never scored.
+    """
+    if count is not None and (isinstance(count, bool) or not isinstance(count, numbers.Integral) or int(count) < 0):
+        raise InputError(f"count must be a whole number of pairs, not {count!r}")
+    return TrainingPairs(as_scenario(scenario), count, transform, separate_file)

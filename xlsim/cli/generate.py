@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 from xlsim.cli import options
 from xlsim.cli.terminal import say
 from xlsim.files import check_output
@@ -15,13 +17,22 @@ def generate(
     seed: options.Seed = None,
     assignments: options.Assignments = None,
     overwrite: options.Overwrite = False,
+    training: Annotated[
+        bool, typer.Option("--training", help="Draw from random streams that no scored trial uses.")
+    ] = False,
+    separate_file: Annotated[
+        bool, typer.Option("--separate-file", help="With --training: confirm that the channel file is never scored.")
+    ] = False,
 ) -> None:
     """Export a scenario's channels H with their Y, W and F, for MATLAB or for training."""
     from xlsim.matrices.writing import check_format
     from xlsim.simulation.dataset import single_point, write_dataset
+    from xlsim.simulation.training import refuse_scored_matrices
 
     check_format(output)
     with single_point(options.draft_from_flags(scenario, assignments, None, trials, seed).build()) as plan:
+        if training and not separate_file:
+            refuse_scored_matrices(plan, "--separate-file")
         check_output(output, overwrite, plan.input_files)
-        write_dataset(plan, output)
-    say(f"Wrote {plan.scenario.trials:,} trials to {output}")
+        write_dataset(plan, output, training)
+    say(f"Wrote {plan.scenario.trials:,} {'training ' * training}trials to {output}")

@@ -1,13 +1,15 @@
 """Generated channels with their observations, for MATLAB or for training."""
 
+import math
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from xlsim.errors import InputError
 from xlsim.matrices.writing import MOST_BYTES, write_arrays
-from xlsim.scenario.plan import Plan
+from xlsim.physics.noise import NoiseModel
+from xlsim.scenario.plan import Plan, Point
 from xlsim.scenario.schema import Scenario
 from xlsim.simulation.trial import draw_at, noise_variance
 
@@ -20,27 +22,40 @@ def single_point(scenario: Scenario) -> Plan:
     return Plan(scenario, with_estimators=False)
 
 
-def write_dataset(plan: Plan, path: Path) -> None:
-    """The stacks H, Y, W and F of the very trials that a run would draw, with noise_var and carrier_hz."""
+def write_dataset(plan: Plan, path: Path, training: bool = False) -> None:
+    """The stacks H, Y, W and F of the very trials that a run would draw, or of `training` ones, with their set-up."""
     point, trials = plan.points[0], plan.scenario.trials
-    rx, tx = point.system.rx, point.system.tx
+    system = point.system
     shapes = {
-        "H": (rx.antennas, tx.antennas),
-        "Y": (rx.beams, tx.beams),
-        "W": (rx.antennas, rx.beams),
-        "F": (tx.antennas, tx.beams),
+        "H": system.channel_shape,
+        "Y": system.observation_shape,
+        "W": (system.rx.antennas, system.rx.beams),
+        "F": (system.tx.antennas, system.tx.beams),
     }
-    most = int(MOST_BYTES / sum(16 * rows * columns for rows, columns in shapes.values()))
+    most = int(MOST_BYTES / sum(16 * math.prod(shape) for shape in shapes.values()))
     if trials > most:
-        raise InputError(
-            f"{trials:,} trials would pass the limit of {MOST_BYTES / 1e9:g} GB; "
-            f"write up to {most:,} per file, each with its own --seed"
-        )
+        advice = f"write up to {most:,} per file, each with its own --seed" if most else "xlsim.trials needs no file"
+        raise InputError(f"{trials:,} trials would pass the limit of {MOST_BYTES / 1e9:g} GB; {advice}")
     arrays: dict[str, Any] = {name: np.empty((trials, *shape), complex) for name, shape in shapes.items()}
     for number in range(trials):
-        trial = draw_at(point, number)
+        trial = draw_at(point, number, training)
         obs = trial.observation
         for name, matrix in zip(shapes, (trial.channel.H, obs.Y, obs.W, obs.F), strict=True):
             arrays[name][number] = matrix
-    arrays |= {"noise_var": noise_variance(point.settings), "carrier_hz": point.system.carrier_hz}
-    write_arrays(path, arrays, tuple(shapes))
+    write_arrays(path, arrays | _setup_variables(point), tuple(shapes))
+
+
+def _setup_variables(point: Point) -> dict[str, Any]:
+    """All that `estimate` needs to know. They are floats, since MATLAB rounds whatever it mixes with an integer."""
+    system = point.system
+    return {
+        "noise_var": noise_variance(point.settings),
+        "noise_model": float(get_args(NoiseModel).index(point.settings.pilots.noise)),
+        "carrier_hz": system.carrier_hz,
+        "bandwidth_hz": system.bandwidth_hz,
+        "subcarriers": float(system.subcarriers),
+        "rx_positions": system.rx.coordinates,
+        "tx_positions": system.tx.coordinates,
+        "rx_rf_chains": float(system.rx.rf_chains),
+        "tx_rf_chains": float(system.tx.rf_chains),
+    }
