@@ -1,5 +1,6 @@
 """The entry point of the xlsim command. It imports next to nothing until Ctrl-C is taken care of."""
 
+import errno
 import os
 import signal
 import sys
@@ -13,6 +14,10 @@ def main() -> None:
 
     try:
         run_command_line()
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        sys.exit(f"cannot write: {error.strerror}")
     finally:
         flush_output()
 

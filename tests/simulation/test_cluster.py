@@ -2,8 +2,10 @@ import json
 import os
 import socket
 import subprocess
-from contextlib import ExitStack
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager
 
+import dask
 import distributed
 import numpy as np
 import pytest
@@ -11,6 +13,8 @@ import pytest
 import xlsim
 from tests.links import complex_normal
 from tests.simulation.processes import GATED, finished_results, started, wait_for
+from xlsim.simulation import preparations
+from xlsim.simulation.cluster import DaskExecutor
 
 FLAGS = "--estimators mine/front.py:gated,omp --trials 300 --set channel.model=file --set channel.path=mine/h.npy"
 
@@ -70,6 +74,67 @@ def test_losing_the_scheduler_ends_the_run_and_keeps_its_results(folder, cluster
     assert "scheduler" in printed
     assert "Traceback" not in printed
     assert finished_results() >= saved
+
+
+@contextmanager
+def cluster_in_this_process(workers):
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        distributed.LocalCluster(n_workers=workers, threads_per_worker=1, processes=False, **local) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield cluster, client
+
+
+def test_an_adaptive_cluster_sees_enough_work_to_grow_and_keeps_no_preparation(folder):
+    (folder / "gated.py").write_text(GATED.replace('os.environ.get("GATE", ".")', '"open"'))
+    scenario = xlsim.load_scenario("small.yaml", {"estimators": "gated.py:gated", "trials": 100_000})
+    with cluster_in_this_process(1) as (cluster, client):
+
+        def stop_at_growth(finished, _):
+            if finished > 10:
+                assert cluster.scheduler.adaptive_target() >= 2
+                raise KeyboardInterrupt
+
+        with pytest.raises(KeyboardInterrupt):
+            xlsim.run(scenario, client=client, progress=stop_at_growth)
+        wait_for(lambda: not cluster.scheduler.tasks)
+        assert not preparations._held
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_large_matrices_travel_without_a_warning_and_a_scheduler_without_xlsim_is_explained(folder, monkeypatch):
+    np.save("h.npy", complex_normal(np.random.default_rng(0), 16, 12))
+    scenario = xlsim.load_scenario("small.yaml", {"channel": {"model": "file", "path": "h.npy"}})
+    with cluster_in_this_process(1) as (_, client):
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1kB"}):
+            assert xlsim.run(scenario, client=client).complete
+        monkeypatch.setattr("distributed.scheduler.deserialize", lambda *_: __import__("xlsim_is_missing"))
+        with pytest.raises(xlsim.RunError, match=r"scheduler .* needs xlsim too"):
+            xlsim.run(scenario, client=client)
+
+
+def test_dasks_own_four_deaths_end_the_run(folder, monkeypatch):
+    submitted = []
+
+    def killed(_, batch):
+        submitted.append(int(batch.trials[0]))
+        future = Future()
+        future.set_exception(distributed.KilledWorker("batch", None, 3))
+        return future
+
+    monkeypatch.setattr(DaskExecutor, "submit", killed)
+    with cluster_in_this_process(0) as (_, client), pytest.raises(xlsim.RunError, match="workers keep dying"):
+        xlsim.run("small.yaml", client=client)
+    assert submitted == [0, 1, 2, 3]
+
+
+def test_a_cluster_that_an_estimator_has_drained_is_not_waited_for(cli, folder, cluster, monkeypatch):
+    monkeypatch.setattr("xlsim.simulation.cluster.RESTART_SECONDS", 0)
+    (folder / "fatal.py").write_text("import os\ndef fatal(obs): os._exit(9)")
+    assert "every Dask worker has died" in cli(
+        f"run small.yaml --estimators fatal.py:fatal --scheduler {cluster[0]}", 1
+    )
 
 
 def test_an_unreachable_scheduler_is_named_and_nothing_is_written(cli, folder, monkeypatch):

@@ -1,6 +1,7 @@
 import errno
 import os
 import signal
+import subprocess
 
 import numpy as np
 import psutil
@@ -51,6 +52,36 @@ def test_a_signal_leaves_a_whole_file_that_resumes_and_no_worker(cli, slow_run, 
     whole, kept = xlsim.read_results("results.h5"), partial.status == 1
     np.testing.assert_array_equal(whole.nmse, uninterrupted())
     np.testing.assert_array_equal(whole.runtime_s[kept], partial.runtime_s[kept])
+
+
+@pytest.mark.parametrize(("module", "program"), [("typer", "xlsim"), ("numpy", "xlsim"), ("cloudpickle", "popen_loky")])
+def test_ctrl_c_during_an_import_prints_no_traceback(folder, module, program):
+    """The hook prints an interruption and goes on, as compiled libraries do."""
+    (folder / "sitecustomize.py").write_text(f"""
+import os, signal, sys, time, traceback
+def hook(event, arguments):
+    if event == "import" and arguments[0] == {module!r} and {program!r} in sys.orig_argv[2]:
+        try: os.mkdir("once"); os.killpg(0, signal.SIGINT); time.sleep(0.05)
+        except FileExistsError: pass
+        except KeyboardInterrupt: traceback.print_exc()
+sys.addaudithook(hook)
+""")
+    paths = os.pathsep.join([str(folder), *filter(None, [os.environ.get("PYTHONPATH")])])
+    words = "run", "small.yaml", "--trials", 100_000, "--workers", 2
+    with started("xlsim", *words, env=os.environ | {"PYTHONPATH": paths}) as process:
+        printed = process.communicate(timeout=60)[0]
+    assert (process.returncode, "Interrupted." in printed, "Traceback" in printed) == (130, True, False), printed
+    assert (folder / "results.h5").exists() == (program != "xlsim")
+    assert not list(folder.glob(".*"))
+
+
+@pytest.mark.parametrize("how", ["closed", "reader gone"])
+def test_a_run_needs_no_standard_output(folder, how):
+    options = {"preexec_fn": lambda: os.close(1)} if how == "closed" else {}
+    with started("xlsim", "run", "small.yaml", "--workers", 1, stderr=subprocess.PIPE, **options) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait(60)) == ("Running 4 trials\n", 0)
+    assert finished_results() == 8
 
 
 def test_a_running_file_can_be_read_but_not_written_and_survives_a_dead_worker(cli, folder, slow_run):

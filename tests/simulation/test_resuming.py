@@ -3,7 +3,9 @@ import pytest
 
 import xlsim
 from xlsim.results.statistics import interval_db
+from xlsim.scenario.plan import Plan
 from xlsim.simulation import worker
+from xlsim.simulation.runner import Execution, run_plan
 
 
 def scenario(**settings):
@@ -117,3 +119,39 @@ def test_preparation_happens_once_for_points_that_share_it(folder):
 def test_a_file_deleted_during_the_run_is_written_again(folder):
     results = xlsim.run(scenario(), "r.h5", progress=lambda *_: (folder / "r.h5").unlink(missing_ok=True))
     assert_same(xlsim.read_results("r.h5"), results)
+
+
+def test_sizes_that_follow_from_a_swept_array_are_compared_point_by_point(folder):
+    def swept(antennas, **rx):
+        settings = {"system": {"rx": rx, "tx": {"antennas": 2}}, "pilots": {"noise": "per-slot"}}
+        return xlsim.Scenario(trials=1, estimators="ls", sweep={"system.rx.antennas": antennas}, **settings)
+
+    xlsim.run(swept([16]), "r.h5")
+    extended = xlsim.run(swept([8, 16, 64]), "r.h5")
+    assert_same(xlsim.run(xlsim.Scenario(**extended.scenario)), extended)
+    with pytest.raises(xlsim.InputError, match=r"\(at system.rx.antennas = 16\): .* 16 beams.*, not .* 64 beams"):
+        xlsim.run(swept([16], beams=64), "r.h5")
+
+
+def test_many_positions_are_stored_whole_and_compared_briefly(folder):
+    def placed(seed):
+        rx = {"positions": np.random.default_rng(seed).random((2048, 3)), "beams": 4}
+        return xlsim.Scenario(trials=1, estimators="ls", system={"rx": rx, "tx": {"antennas": 1}})
+
+    xlsim.run(placed(0), "r.h5")
+    assert_same(xlsim.run(xlsim.Scenario(**xlsim.read_results("r.h5").scenario), "r.h5"), xlsim.run(placed(0)))
+    with pytest.raises(xlsim.InputError, match=r"system.rx.positions: .2048 positions") as refusal:
+        xlsim.run(placed(1), "r.h5")
+    assert len(str(refusal.value)) < 300
+
+
+def test_runs_can_share_workers_and_a_large_estimator_reaches_them(folder):
+    weights = np.random.default_rng(0).random(200_000)
+
+    def heavy(obs):
+        return weights.mean() * obs.W @ obs.Y @ obs.F.conj().T
+
+    with Execution(workers=2).kept_open() as execution:
+        for settings in (scenario(estimators=heavy), scenario(seed=2)):
+            with Plan(settings) as plan:
+                assert_same(run_plan(plan, None, False, execution, lambda *_: None), xlsim.run(settings))

@@ -3,6 +3,7 @@
 import _thread
 import functools
 import signal
+import sys
 import threading
 import time
 import traceback
@@ -10,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
-from typing import ParamSpec
+from typing import NoReturn, ParamSpec
 
 import typer
 
@@ -48,30 +49,36 @@ class _Interrupter:
     """A signal handler that raises KeyboardInterrupt, but not again while the last checkpoint is being written."""
 
     def __init__(self) -> None:
-        self.first: float | None = None
         self.raised: float | None = None
-        self.is_installed = True
+        self._has_waited = False
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
-        now = time.monotonic()
-        self.first = self.first or now
-        if self.raised and now - self.raised < PATIENCE_SECONDS:
+        if self.raised and time.monotonic() - self.raised < PATIENCE_SECONDS:
             return
-        # Libraries that are interrupted while they load print tracebacks of their own, or swallow the exception.
-        if _is_importing(frame) and now - self.first < PATIENCE_SECONDS:
-            _thread.start_new_thread(self._repeat, (number,))  # `threading` takes locks, which a handler must not
-            return
-        self.raised = now
+        if self._has_waited or not (importer := _importing_frame(frame)):
+            self._interrupt()
+        # Libraries that are interrupted while they load print tracebacks of their own, or swallow the exception. So
+        # it is raised on the line after the import, by a trace function.
+        self._has_waited, importer.f_trace = True, self._interrupt
+        sys.settrace(lambda *_: None)
+        _thread.start_new_thread(self._insist, (number,))  # `threading` takes locks, which a handler must not
+
+    def _interrupt(self, *_: object) -> NoReturn:
+        if self._has_waited:
+            sys.settrace(None)
+        self.raised = time.monotonic()
         raise KeyboardInterrupt
 
-    def _repeat(self, number: int) -> None:
-        time.sleep(0.02)
-        if self.is_installed:
+    def _insist(self, number: int) -> None:
+        time.sleep(PATIENCE_SECONDS)
+        if not self.raised:
             signal.raise_signal(number)
 
 
-def _is_importing(frame: FrameType | None) -> bool:
-    return any(each.f_code.co_filename.startswith("<frozen importlib") for each, _ in traceback.walk_stack(frame))
+def _importing_frame(frame: FrameType | None) -> FrameType | None:
+    """The frame whose import statement started all the imports that are under way, if any are."""
+    stack = [each for each, _ in traceback.walk_stack(frame) if each.f_code.co_filename.startswith("<frozen importlib")]
+    return stack[-1].f_back if stack else None
 
 
 @contextmanager
@@ -88,6 +95,5 @@ def _stop_on_signals() -> Iterator[None]:
             raise KeyboardInterrupt from error
         raise
     finally:
-        interrupter.is_installed = False
         for number, handler in zip(numbers, previous, strict=True):
             signal.signal(number, handler)

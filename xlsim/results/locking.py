@@ -21,8 +21,12 @@ from typing import Self
 from xlsim.errors import InputError, RunError
 from xlsim.files import check_writable, reason
 
-if sys.platform != "win32":
+if sys.platform == "win32":
+    _OPEN = os.O_RDWR | os.O_BINARY
+else:
     import fcntl
+
+    _OPEN = os.O_RDWR | os.O_NOFOLLOW
 
 # A holder counts as dead after five missed beats, which leaves room for a busy file server.
 BEAT_SECONDS, SILENCE_SECONDS = 2.0, 10.0
@@ -37,29 +41,41 @@ class WriterLock:
         self._path, self._file = path, target.with_name(f".{target.name}.lock")
         self._node = f"{socket.gethostname()}\n".encode(errors="replace")
         self._signature = self._node + f"{os.getpid()}\n{uuid.uuid4().hex}\n".encode()
+        self._descriptor, self._is_acquired = -1, False
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._keep_beating, daemon=True)
 
     def __enter__(self) -> Self:
         try:
             while not self._acquire():
-                pass
-        except OSError as error:
-            raise InputError(f"cannot write {self._path}: its lock file {self._file}: {reason(error)}") from error
-        self._heart.start()
+                self._close()
+            os.ftruncate(self._descriptor, 0)
+            self._beat(0)
+            self._heart.start()
+        except BaseException as error:
+            self.__exit__()
+            if isinstance(error, OSError):
+                raise InputError(f"cannot write {self._path}: its lock file {self._file}: {reason(error)}") from error
+            raise
         return self
 
     def __exit__(self, *_: object) -> None:
         self._released.set()
-        self._heart.join()
+        if self._heart.is_alive():
+            self._heart.join()
         # Removed while still held, so that no other run can lock a file that is about to vanish. Windows refuses that.
         if sys.platform == "win32":
-            os.close(self._descriptor)
-        if not self._is_lost():
+            self._close()
+        if self._is_acquired and not self._is_lost():
             with suppress(OSError):
                 self._file.unlink()
-        if sys.platform != "win32":
-            os.close(self._descriptor)
+        self._close()
+
+    def _close(self) -> None:
+        if self._descriptor >= 0:
+            with suppress(OSError):
+                os.close(self._descriptor)
+            self._descriptor = -1
 
     def check_held(self) -> None:
         """Raise RunError if this process was silent for so long that another took its place."""
@@ -69,29 +85,18 @@ class WriterLock:
     def _acquire(self) -> bool:
         """False if the last holder removed the file meanwhile."""
         try:
-            self._descriptor, is_new = os.open(self._file, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
+            self._descriptor, is_new = os.open(self._file, _OPEN | os.O_CREAT | os.O_EXCL, 0o666), True
         except FileExistsError:
             try:
-                self._descriptor, is_new = os.open(self._file, os.O_RDWR | getattr(os, "O_NOFOLLOW", 0)), False
+                self._descriptor, is_new = os.open(self._file, _OPEN), False
             except FileNotFoundError:
                 return False
-        is_ours = False
-        try:
-            has_system_lock, found = self._lock_by_system(), self._contents()
-            if not (is_new or (has_system_lock and (not found or found.startswith(self._node)))):
-                self._wait_for_silence(found)
-            if is_ours := is_new or self._is_in_place():
-                os.ftruncate(self._descriptor, 0)
-                self._beat(0)
-        except BaseException:
-            if is_ours:
-                self._file.unlink(missing_ok=True)
-            is_ours = False
-            raise
-        finally:
-            if not is_ours:
-                os.close(self._descriptor)
-        return is_ours
+        has_system_lock, found = self._lock_by_system(), self._contents()
+        # A run on this node that has no system lock is dead. So is one that died before it could sign.
+        if not (is_new or (has_system_lock and (not found or found.startswith(self._node)))):
+            self._wait_for_silence(found)
+        self._is_acquired = is_new or self._is_in_place()
+        return self._is_acquired
 
     def _lock_by_system(self) -> bool:
         """False where there are no such locks, which file systems say with many different errors."""

@@ -40,10 +40,10 @@ def differences(first: Results, second: Results) -> list[str]:
     if not same_sweep:
         found.append("sweep: {}, not {}".format(*(", ".join(each.sweep) or "nothing" for each in (first, second))))
     for key in first._identity | second._identity:
-        if key not in first._identity or key not in second._identity:
-            # Keys that end in brackets are about one sweep point or file, which the other side need not have.
-            if key.endswith(")") or label_of(key, labels) not in (None, *shared) or not same_sweep:
-                continue
+        # Keys that end in brackets are about one sweep point or file, which the other side need not have.
+        has_default = same_sweep and not key.endswith(")") and label_of(key, labels) in (None, *shared)
+        if not (has_default or (key in first._identity and key in second._identity)):
+            continue
         one, other = (each._identity.get(key, defaults.get(key)) for each in (first, second))
         if one != other:
             found.append(f"{key}: changed" if is_fingerprint(key) else f"{key}: {_shown(one)}, not {_shown(other)}")

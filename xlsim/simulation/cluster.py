@@ -72,7 +72,7 @@ class DaskExecutor(Executor):
             elif self._counted - self._last_hope > RESTART_SECONDS:
                 raise RunError(
                     f"every Dask worker has died, and none has joined in {RESTART_SECONDS:g} s; "
-                    "an estimator may crash or run out of memory, or the workers' jobs may have ended"
+                    "an estimator may crash or run out of memory, or the workers may lack xlsim or have run out of time"
                 )
         return 2 * self._threads + 2
 
@@ -115,7 +115,7 @@ class DaskExecutor(Executor):
         # The workers outlive the run, and would keep its dictionaries and Octave processes.
         with suppress(Exception):
             self._executor.shutdown(wait=False)
-            self._executor = self._client.get_executor(pure=False)
+            self._executor, self._shipper = self._client.get_executor(pure=False), Shipper(self._keep)
             self._client.run(forget_preparations, run, on_error="ignore", callback_timeout=CONNECT_SECONDS)
 
     def close(self) -> None:

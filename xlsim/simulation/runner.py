@@ -144,6 +144,7 @@ def _collect(future: Future[Outcome], batch: Batch, schedule: Schedule, executor
         if batch.losses + deaths > MOST_LOSSES:
             raise RunError(
                 f"workers keep dying near trial {batch.trials[0]}; an estimator may crash or run out of memory"
+                + ", or the workers may lack xlsim" * isinstance(executor, DaskExecutor)
             ) from error
         schedule.retry(batch, deaths)
     else:
