@@ -137,6 +137,7 @@ def test_estimators_fits_one_screen_and_explains_options_on_request(cli):
     rows = {line.split()[0]: line for line in lines if line}
     for name, kind in BUILT_IN.items():
         assert ("uniform linear" in rows[name], "together" in rows[name]) == (kind.needs_lines, kind.wideband)
+    assert "line or grid" in rows["p-somp"]
     assert "xi_grid" not in "".join(lines)
     assert re.search(r"xi_grid +auto +Values of ξ", cli("estimators ASAGM-SMR-OMP"))
 

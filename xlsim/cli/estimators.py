@@ -56,7 +56,10 @@ def _list_methods() -> None:
 
 
 def _served(kind: "type[Method[Any]]") -> tuple[str, str]:
-    return "uniform linear" if kind.needs_lines else "any", "together" if kind.wideband else "one by one"
+    from xlsim.estimators.lattice_methods import LatticeMethod
+
+    arrays = "uniform linear" if kind.needs_lines else "line or grid" if issubclass(kind, LatticeMethod) else "any"
+    return arrays, "together" if kind.wideband else "one by one"
 
 
 def _options(kind: "type[Method[Any]]") -> list[tuple[str, str, str]]:

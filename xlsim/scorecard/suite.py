@@ -19,9 +19,9 @@ EVERYWHERE, BOUND = "gridless", "crb"
 _EFFORT = {
     "near": (100, "asagm-smr-omp uomp omp far-field-omp"),
     "far": (100, "asagm-smr-omp uomp omp far-field-omp"),
-    "polar-uplink": (100, "ls"),
-    "beam-squint": (30, "ls"),
-    "thz-panels": (40, "ls"),
+    "polar-uplink": (100, "p-sigw p-somp far-field-somp"),
+    "beam-squint": (30, "bpd p-somp far-field-somp"),
+    "thz-panels": (40, "p-sigw far-field-somp"),
     "clustered": (16, "asagm-smr-omp omp"),
     "rich": (10, "omp"),
     "shadowed": (16, "asagm-smr-omp subarray-omp omp"),
@@ -29,7 +29,7 @@ _EFFORT = {
     "cdl-d": (10, "omp ls"),
     "cdl-c": (10, "omp ls"),
     "raytraced": (36, "asagm-smr-omp subarray-omp omp"),
-    "raytraced-uplink": (36, "ls"),
+    "raytraced-uplink": (36, "p-sigw p-somp far-field-somp"),
 }
 
 
