@@ -30,14 +30,14 @@ class Outcome:
     Attributes:
         results: The trials that were asked for, of the methods that served the case; entrants first.
         unserved: Why each other method did not, by label.
-        has_failures: Whether any trial failed, those of the unserved included.
+        broken: Those of them that did not refuse the case, but failed in every trial.
     """
 
     case: Case
     system: System
     results: Results
     unserved: dict[str, str]
-    has_failures: bool
+    broken: frozenset[str]
 
 
 def case_scenario(case: Case, changes: dict[str, Any]) -> Scenario:
@@ -81,12 +81,12 @@ class Contest:
         whole = run_plan(self.plan, path, overwrite, execution, progress)
         trials = self.plan.scenario.trials
         asked = subset(whole, {entry.label: entry.label for entry in self.plan.entries}, trials)
-        unserved = self._refusals | {
+        broken = {
             label: f"it failed in every trial: {commonest_failure(asked, label)}"
             for column, label in enumerate(asked.estimators)
             if (asked.status[..., column, :] == Status.FAILED).all()
         }
-        served = {label: label for label in asked.estimators if label not in unserved}
+        served = {label: label for label in asked.estimators if label not in broken}
         return Outcome(
             self.case, self.plan.points[0].system, subset(asked, served, trials), unserved, bool(asked.failures)
         )
