@@ -1,7 +1,7 @@
 """What the methods that search a grid along each array's rows and columns share: options, checks and their paths."""
 
 import math
-from collections.abc import Callable
+from abc import abstractmethod
 from typing import Annotated
 
 import numpy as np
@@ -10,14 +10,12 @@ from scipy import fft
 
 from xlsim import limits
 from xlsim.errors import InputError
-from xlsim.estimators.protocol import Estimate, Method, OptionsT
+from xlsim.estimators.protocol import Method, OptionsT
 from xlsim.fields import Count, Settings
 from xlsim.physics.arrays import System
 from xlsim.physics.ndarrays import Complexes, Reals
-from xlsim.physics.observation import Observation, whiten
 from xlsim.physics.paths import Path
-from xlsim.search.band_pursuit import BandSounding
-from xlsim.search.codebook import Codebook, codebook_bytes
+from xlsim.search.codebook import codebook_bytes
 from xlsim.search.lattice_grid import LatticeGrid, Sampling
 
 # Direction cosines, shape (paths, the array's dimensions), and inverse ranges in 1/m, shape (paths,).
@@ -36,18 +34,12 @@ class LatticeMethod(Method[OptionsT]):
 
     wideband = True
 
+    @abstractmethod
     def sampling(self) -> Sampling:
-        raise NotImplementedError
-
-    def explain(self, sounding: BandSounding, obs: Observation) -> Estimate:
-        raise NotImplementedError
+        """How densely both ends' grids are sampled."""
 
     def grids(self) -> tuple[LatticeGrid, LatticeGrid]:
         return LatticeGrid(self.setup.system.rx, self.sampling()), LatticeGrid(self.setup.system.tx, self.sampling())
-
-    def prepare(self) -> Callable[[Observation], Estimate]:
-        rx, tx = (Codebook(grid) for grid in self.grids())
-        return lambda obs: self.explain(BandSounding(whiten(obs), rx, tx), obs)
 
     def check(self) -> None:
         for end, grid in zip(("receive", "transmit"), self.grids(), strict=True):

@@ -1,5 +1,6 @@
 """Simultaneous OMP across subcarriers, with plane waves or with Cui and Dai's polar dictionary."""
 
+from collections.abc import Callable
 from typing import Annotated, TypeVar
 
 import numpy as np
@@ -10,8 +11,9 @@ from xlsim.estimators.lattice_methods import GridOptions, LatticeMethod, list_pa
 from xlsim.estimators.protocol import Estimate, Style
 from xlsim.fields import Count, Metres, Number
 from xlsim.physics.ndarrays import Indices
-from xlsim.physics.observation import Observation
+from xlsim.physics.observation import Observation, whiten
 from xlsim.search.band_pursuit import PAIR_SCORES, BandSounding, fit_gains, pursue
+from xlsim.search.codebook import Codebook
 from xlsim.search.lattice_grid import Sampling
 
 
@@ -36,6 +38,10 @@ class Somp(LatticeMethod[SompOptionsT]):
 
     def sampling(self) -> Sampling:
         return Sampling(self.options.oversampling)
+
+    def prepare(self) -> Callable[[Observation], Estimate]:
+        rx, tx = (Codebook(grid) for grid in self.grids())
+        return lambda obs: self.explain(BandSounding(whiten(obs), rx, tx), obs)
 
     def pick(self, sounding: BandSounding) -> tuple[Indices, Indices]:
         """The receive and the transmit candidate of each path."""

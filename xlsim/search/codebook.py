@@ -154,6 +154,12 @@ class Scan:
         different, which = np.unique(atoms, return_inverse=True)
         return self.to_beams(self.codebook.atoms(different))[which.reshape(atoms.shape)]
 
+    def correlations(self, vectors: Complexes) -> Complexes:
+        """υᴴx, up to a fixed phase per unit-norm column υ at the carrier; from shape (n, beams) to (n, candidates)."""
+        correlations = self.codebook.correlate(self.to_antennas(vectors)).take(self.codebook.slots[0], axis=1)
+        correlations *= np.sqrt(self.weights[0])
+        return np.asarray(correlations)
+
     def energies(self, vectors: Complexes) -> Reals:
         """Σ_m |(P·a)ᴴx_m|²/‖P·a‖² along each track; from shape (subcarriers, n, beams) to (n, candidates)."""
         subcarriers, count, beams = vectors.shape

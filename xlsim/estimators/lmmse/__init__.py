@@ -1,0 +1,1 @@
+"""Linear MMSE estimators: with a learned or a white covariance, and with the true rays."""

@@ -1,0 +1,124 @@
+"""The linear MMSE estimate RΦᴴ(ΦRΦᴴ + σ²I)⁻¹y from the whitened pilots."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from xlsim.estimators.lmmse.learning import Prior, default_draws, learn
+from xlsim.estimators.protocol import Estimate, Method, NoOptions, Style, true_geometry
+from xlsim.fields import AnyCase, Count, Settings
+from xlsim.physics.blocks import Beamformer, block_diagonal
+from xlsim.physics.channel import Channel
+from xlsim.physics.metrics import energy
+from xlsim.physics.observation import Observation, whiten
+from xlsim.physics.ray_shapes import ray_powers, ray_shapes
+from xlsim.search.normal_equations import solve_damped
+from xlsim.search.wiener import Factor, WienerFilter, link_factors
+
+# The full covariance is learned for channels and observations with at most this many entries. A larger one would need
+# more draws than its Kronecker factors do, for little gain, and a large eigendecomposition on each trial.
+FULL_ENTRIES = 256
+
+
+class LmmseOptions(Settings):
+    covariance: Annotated[Literal["learned", "white"], AnyCase] = "learned"
+    """Learned from training draws, or a multiple of the identity. Channels from a file always get white."""
+    draws: Annotated[Count, Field(ge=2, le=10_000_000)] | None = None
+    """Training draws. Default: 4096, or fewer for large channels (1024 at 128 × 128)."""
+
+
+class Lmmse(Method[LmmseOptions]):
+    """The linear MMSE estimate, with a covariance learned from draws that are not scored."""
+
+    name = "lmmse"
+    style = Style("LMMSE", "#DDCC77", "2")
+    options_model = LmmseOptions
+    wideband = True
+    learns = True
+
+    @property
+    def _axes(self) -> tuple[int, ...]:
+        """The sizes of the covariance's Kronecker factors."""
+        system = self.setup.system
+        if max(math.prod(system.channel_shape), math.prod(system.observation_shape)) <= FULL_ENTRIES:
+            return (math.prod(system.channel_shape),)
+        return system.subcarriers, system.rx.antennas, system.tx.antennas
+
+    def prepare(self) -> Callable[[Observation], Estimate]:
+        system, law, prior = self.setup.system, self.setup.law, None
+        if law and self.options.covariance == "learned":
+            prior = learn(system, law, self.options.draws or default_draws(system), self._axes)
+        return lambda obs: _linear_estimate(obs, prior)
+
+    def operations(self) -> float:
+        system = self.setup.system
+        return float(math.prod(system.channel_shape) * sum(self._axes) + system.rx.beams**3 + system.tx.beams**3)
+
+    def memory_bytes(self) -> float:
+        learned = self.setup.law is not None and self.options.covariance == "learned"
+        beams = self.setup.system.rx.beams**2 + self.setup.system.tx.beams**2
+        return 80.0 * (beams + learned * sum(size**2 for size in self._axes))
+
+
+def _linear_estimate(obs: Observation, prior: Prior | None) -> Estimate:
+    whitened = whiten(obs)
+    Y = whitened.Y.reshape(-1, *whitened.Y.shape[-2:])
+    if prior and len(prior.factors) == 1:
+        pilots = np.kron(block_diagonal(whitened.rx.blocks), block_diagonal(whitened.tx.blocks).conj())
+        on_each_subcarrier = Beamformer(np.broadcast_to(pilots, (len(Y), *pilots.shape)))
+        wiener = WienerFilter(Y.ravel(), [Factor(on_each_subcarrier, prior.factors[0])])
+    else:
+        wiener = WienerFilter(Y, link_factors(whitened, prior.factors) if prior else link_factors(whitened))
+    if obs.noise_var is None:
+        ratio = wiener.plausible_ratios()[0]
+    elif prior or not obs.noise_var:
+        ratio = obs.noise_var / (prior.power if prior else 1)
+    else:
+        # The power is the pilots' excess over the noise, and no less than the noise's own scatter could hide.
+        excess = max(energy(Y) / obs.noise_var - Y.size, math.sqrt(Y.size) / 2)
+        ratio = float(wiener.strengths.sum()) / excess
+    return Estimate(wiener.estimate(ratio).reshape(obs.system.channel_shape))
+
+
+class GenieLmmse(Method[NoOptions]):
+    """The linear MMSE estimate of the gains of the true rays, whose shapes and mean powers it knows."""
+
+    name = "genie-lmmse"
+    style = Style("Genie-aided LMMSE", "#775522", "3")
+    role = "genie"
+    needs_geometry = True
+    wideband = True
+    learns = True  # only the number of rays, for its size
+
+    def prepare(self) -> Callable[[Observation, Channel], Estimate]:
+        def estimate(obs: Observation, truth: Channel) -> Estimate:
+            geometry, whitened = true_geometry(truth), whiten(obs)
+            Y, deviations = whitened.Y.reshape(-1, *whitened.Y.shape[-2:]), np.sqrt(ray_powers(geometry))
+            noise_var = obs.noise_var
+            if noise_var is None:
+                noise_var = energy(whitened.Y - whitened.project(truth.H)) / Y.size
+            # The unknowns are the gains over their deviations, whose prior is the identity.
+            normal, pull = noise_var * np.eye(len(deviations), dtype=complex), np.zeros(len(deviations), complex)
+            for shapes in ray_shapes(geometry):
+                seen = shapes.through(whitened.rx, whitened.tx)
+                normal += seen.gram().sum(axis=0) * np.outer(deviations, deviations)
+                pull += seen.correlations(Y[shapes.band]).sum(axis=0) * deviations
+            gains = np.asarray(solve_damped(normal, pull, floor=1e-300) * deviations, complex)
+            blocks = [shapes.combined(gains) for shapes in ray_shapes(geometry)]
+            return Estimate(np.concatenate(blocks).reshape(obs.system.channel_shape))
+
+        return estimate
+
+    @property
+    def _rays(self) -> int:
+        return 1 + (self.setup.law.rays if self.setup.law else self.setup.assumed_paths)
+
+    def operations(self) -> float:
+        return float(self._rays**2 * (math.prod(self.setup.system.observation_shape) + self._rays))
+
+    def memory_bytes(self) -> float:
+        rx, tx = self.setup.system.rx, self.setup.system.tx
+        return 100.0 * self._rays * (self._rays + rx.antennas + rx.beams + tx.antennas + tx.beams)

@@ -1,0 +1,1 @@
+"""Sparse Bayesian learning on an oversampled beamspace."""
