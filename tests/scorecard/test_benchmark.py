@@ -103,6 +103,16 @@ def test_failing_the_hard_trials_wins_nothing(benchmark, folder):
     assert verdicts(folder, r"choosy \(genie\)")[0].endswith("†")
 
 
+def test_refusing_every_case_is_no_failure_but_failing_every_trial_is(benchmark):
+    assert "It misses 3" in benchmark("omp --cases plane --trials 2")
+    assert "It misses 3" in benchmark("mine.py:choosy --cases plane --trials 2", 1)
+
+
+def test_a_tie_from_too_few_trials_says_so(benchmark):
+    assert "of the ties the interval is wider than ±3 dB" in benchmark("mine.py:plain --cases line --trials 2")
+    assert "ties 3 and loses 0 of 3 comparisons. It takes" in benchmark("mine.py:plain --cases plane --trials 2")
+
+
 def test_a_built_in_method_runs_once_and_is_not_its_own_rival(benchmark, folder):
     assert "Cannot serve plane: it needs a uniform linear array" in benchmark("OMP")
     assert read().estimators == ["omp", "ls", "crb"]

@@ -79,11 +79,9 @@ def benchmark(
         write_documents(folder, card)
     _show_verdicts(card)
     say(f"Wrote {', '.join(str(output / name) for name in DOCUMENTS)}")
-    if not retry_failed and any(outcome.has_failures for outcome in outcomes):
+    if not retry_failed and any(outcome.broken or outcome.results.failures for outcome in outcomes):
         tell("Failed trials run again when the estimator's code changes, or with --retry-failed.")
-    if any(outcome.results.failures for outcome in outcomes) or any(
-        all(entrant.label in outcome.unserved for outcome in outcomes) for entrant in entrants
-    ):
+    if card.has_failed:
         raise typer.Exit(FAILED)
 
 

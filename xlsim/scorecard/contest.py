@@ -87,9 +87,8 @@ class Contest:
             if (asked.status[..., column, :] == Status.FAILED).all()
         }
         served = {label: label for label in asked.estimators if label not in broken}
-        return Outcome(
-            self.case, self.plan.points[0].system, subset(asked, served, trials), unserved, bool(asked.failures)
-        )
+        system = self.plan.points[0].system
+        return Outcome(self.case, system, subset(asked, served, trials), self._refusals | broken, frozenset(broken))
 
 
 def commonest_failure(results: Results, label: str) -> str:

@@ -12,6 +12,9 @@ from xlsim.scorecard.contest import Outcome
 from xlsim.scorecard.entrants import Entrant
 from xlsim.scorecard.suite import CASES, SNRS_DB, SUITE
 
+# A tie that allows for twice the error says more about the number of trials than about the estimator.
+LOOSE_TIE_DB = 3
+
 
 @dataclass(frozen=True)
 class Scorecard:
@@ -25,6 +28,12 @@ class Scorecard:
     def scope(self) -> str:
         count = "all" if len(self.outcomes) == len(CASES) else f"{len(self.outcomes)} of its"
         return f"Suite {SUITE}: {count} {len(CASES)} cases, each at {len(SNRS_DB)} SNRs."
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether trials failed, unless that was an entrant's way to decline some cases while serving others."""
+        served = {label for outcome in self.outcomes for label in outcome.results.estimators}
+        return any(outcome.results.failures or outcome.broken - served for outcome in self.outcomes)
 
 
 def against(outcome: Outcome, label: str, rival: str) -> list[Comparison]:
@@ -61,6 +70,8 @@ def headline(card: Scorecard, label: str) -> str:
         f"Against the best baseline, {label} wins {counts['win']}, ties {counts['tie']} and loses {counts['loss']} "
         f"of {total} comparisons."
     ]
+    if loose := sum(pair.verdict == "tie" and pair.interval_db > LOOSE_TIE_DB for pair in pairs):
+        sentences.append(f"In {loose} of the ties the interval is wider than ±{LOOSE_TIE_DB} dB; run more trials.")
     if counts["failed"]:
         sentences.append(f"It forfeits {counts['failed']} by failing in some of their trials.")
     if unserved:
