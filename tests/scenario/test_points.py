@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import xlsim
+from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.scenario.cautions import cautions
 from xlsim.scenario.json_schema import scenario_schema
 from xlsim.scenario.loading import Draft
@@ -149,13 +150,21 @@ def band(subcarriers, **arrays):
             "system": band(4096, rx={"antennas": 8, "beams": 512}, tx={"antennas": 8, "beams": 512}),
             "pilots": {"noise": "per-slot"},
         },
-        {"system": band(1024, tx={"antennas": 1}), "estimators": [{"method": "omp", "angle_grid": 50_000}]},
     ],
 )
 def test_the_memory_limit_counts_subcarriers(settings):
     plan(**settings | {"system": settings["system"] | {"subcarriers": 2}})
     with pytest.raises(xlsim.InputError, match="GB of memory"):
         plan(**settings)
+
+
+def test_the_memory_limit_counts_a_methods_preparations_for_several_subcarriers(monkeypatch):
+    monkeypatch.setattr(BUILT_IN["omp"], "memory_bytes", lambda _: 3e9)
+    plan(system=band(2), estimators=["omp"])
+    with pytest.raises(xlsim.InputError, match="GB of memory"):
+        plan(system=band(3), estimators=["omp"])
+    monkeypatch.setattr(BUILT_IN["omp"], "memory_bytes", lambda _: 1e9)
+    plan(system=band(64), estimators=["omp"])
 
 
 def test_a_large_planar_wideband_uplink_is_within_the_limits():

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from xlsim import limits
-from xlsim.errors import InputError, SettingError
+from xlsim.errors import SettingError
+from xlsim.estimators.binding import KEPT_BYTES
 from xlsim.estimators.protocol import Method
 from xlsim.physics.arrays import System
 from xlsim.physics.noise import NoiseModel
@@ -24,25 +25,18 @@ def trial_bytes(system: System, noise: NoiseModel) -> float:
 
 
 def method_bytes(method: Method[Any]) -> float:
-    """A method that takes one subcarrier at a time is prepared once for each."""
-    return method.memory_bytes() * (1 if method.wideband else method.setup.system.subcarriers)
-
-
-def check_method(method: Method[Any]) -> None:
-    if (needed := method_bytes(method)) > limits.WORKER_BYTES:
-        raise InputError(
-            f"it is prepared once for each of {method.setup.system.subcarriers} subcarriers, and {_excess(needed)}; "
-            "use fewer subcarriers, smaller grids or a wideband method"
-        )
+    """A method that takes one subcarrier at a time keeps up to `KEPT_BYTES` of preparations, but at least two."""
+    one = method.memory_bytes()
+    if method.wideband or method.role == "bound":
+        return one
+    return min(one * method.setup.system.subcarriers, 3 * one + KEPT_BYTES)
 
 
 def check_worker(system: System, noise: NoiseModel, methods: Iterable[Method[Any]]) -> None:
     if (needed := trial_bytes(system, noise) + sum(map(method_bytes, methods))) > limits.WORKER_BYTES:
         sizes = "antennas, beams or subcarriers" if system.subcarriers > 1 else "antennas or beams"
         raise SettingError(
-            "system", f"a worker {_excess(needed)}; use fewer {sizes}, smaller grids or fewer estimators"
+            "system",
+            f"a worker would need about {needed / 1e9:.3g} GB of memory, and the limit is "
+            f"{limits.WORKER_BYTES / 1e9:g} GB; use fewer {sizes}, smaller grids or fewer estimators",
         )
-
-
-def _excess(needed: float) -> str:
-    return f"would need about {needed / 1e9:.3g} GB of memory, and the limit is {limits.WORKER_BYTES / 1e9:g} GB"

@@ -111,7 +111,7 @@ class Plan:
     @property
     def input_files(self) -> tuple[Path, ...]:
         files = [self.scenario._origins.file, *(path for file in self._files.values() for path in file.array.files)]
-        files += [Path(entry.source.code.root, entry.source.code.main) for entry in self.entries if entry.source.code]
+        files += [file for entry in self.entries for file in entry.source.files]
         return tuple(file for file in files if file)
 
     def _entry(self, position: int) -> Entry:
@@ -155,7 +155,6 @@ class Plan:
         if key not in self._bound:
             with _under(f"estimators.{entry.position}", f"{entry.label} cannot run here: "):
                 self._bound[key] = bind(entry.kind, options, setup, has_geometry)
-                memory.check_method(self._bound[key])
         return self._bound[key]
 
     def _stack(self, settings: Scenario, system: System) -> ChannelStack:
