@@ -97,7 +97,7 @@ def test_subarrays_are_inferred_even_from_interleaved_beams():
 def test_bad_measurements_are_explained(change, message):
     _, obs = draw_link(SMALL)
     with pytest.raises(xlsim.InputError, match=message):
-        xlsim.make_observation(*change(obs.Y, obs.W, obs.F))
+        xlsim.make_observation(*change(obs.Y, obs.W, obs.F), noise="shared")
 
 
 def test_an_observation_refuses_beams_outside_its_subarrays():

@@ -6,11 +6,8 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 import xlsim
-from tests.links import PAPER
-from xlsim.physics.paths import Path, parabolic_matrix
 from xlsim.results.plots import fonts, style
 from xlsim.results.plots.axes import axis_title, sweep_axis
-from xlsim.results.plots.trial_figure import beam_map
 
 
 def run(**settings):
@@ -69,11 +66,6 @@ def test_labels_stay_text_and_pdf_fonts_are_embedded(cli, folder):
     pdf = (folder / "f.pdf").read_bytes()
     assert b"/FontFile2" in pdf
     assert b"/Type3" not in pdf
-
-
-def test_the_beam_map_peaks_at_the_paths_directions():
-    powers = beam_map(parabolic_matrix(PAPER, Path(1, 0.5, 0, -0.25, 0)))
-    assert (np.array(np.unravel_index(powers.argmax(), powers.shape)) / 128 - 1).tolist() == [0.5, -0.25]
 
 
 def test_a_label_cannot_pass_for_a_built_in_method(folder):

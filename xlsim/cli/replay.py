@@ -8,8 +8,9 @@ import typer
 
 from xlsim.cli.options import ResultsFile, output_option
 from xlsim.cli.path_table import show_paths
-from xlsim.cli.summary import value_text
+from xlsim.cli.quality_text import show_quality
 from xlsim.cli.terminal import say, warn
+from xlsim.results.wording import marked, value_text
 
 
 def replay(
@@ -20,7 +21,7 @@ def replay(
     ] = None,
     at: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="The sweep point. Repeatable.")] = None,
     output: Annotated[
-        Path | None, output_option("A .png, .pdf or .svg file. Default: the file's name with -replay.png.")
+        Path | None, output_option("A .png, .pdf, .svg or .eps file. Default: the file's name with -replay.png.")
     ] = None,
     run_plugin: Annotated[
         bool, typer.Option("--run-plugin", help="Allow running a user's code that the file names.")
@@ -30,11 +31,15 @@ def replay(
     from threadpoolctl import threadpool_limits
 
     from xlsim.results.hdf5 import read_results
-    from xlsim.results.plots.style import marked, save
+    from xlsim.results.plots.style import check_format, save
     from xlsim.results.plots.trial_figure import draw_trial
     from xlsim.results.statistics import decibels
     from xlsim.simulation import replay as replaying
 
+    output = output or file.parent / f"{file.stem}-replay.png"
+    check_format(output)
+    # A plug-in may change the working folder.
+    target = output.absolute()
     results = read_results(file)
     choice = replaying.choose(results, estimator, at or [], trial)
     with threadpool_limits(1):
@@ -42,12 +47,13 @@ def replay(
     where = "".join(f", {key} = {value_text(value)}" for key, value in choice.point.items())
     name = marked(results.estimators[choice.column], results.roles[choice.column])
     title = f"{name}, trial {choice.trial}{where}: NMSE {decibels(again.nmse):.2f} dB"
-    output = output or file.with_name(f"{file.stem}-replay.png")
-    save(draw_trial(again.trial.channel, again.estimate, title), output)
+    system = again.trial.observation.system
+    save(draw_trial(system, again.trial.channel, again.estimate, title), target)
     say(title)
     if not math.isnan(again.recorded_nmse) and not math.isclose(again.nmse, again.recorded_nmse, rel_tol=1e-3):
         warn(f"the file has {decibels(again.recorded_nmse):.2f} dB; the method is random, or its libraries differ")
     if geometry := again.trial.channel.geometry:
-        show_paths("True", geometry.paths)
-    show_paths("Found", again.estimate.paths)
+        show_paths("True", geometry.paths, system)
+    show_paths("Found", again.estimate.paths, system)
+    show_quality([again.estimate])
     say(f"Wrote {output}")

@@ -1,63 +1,128 @@
 """Y, W, F and noise_var from a user's file: one measurement, or a stack of them."""
 
-from collections.abc import Iterator
-from typing import Literal
+from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xlsim.errors import InputError
+from xlsim.errors import InputError, suggest
+from xlsim.matrices.axes import TRIAL, Axes, NamedArray, listed
+from xlsim.matrices.measurement_axes import BEAM_AXES, SUBCARRIER, Hints, find_axes, shapes_text
 from xlsim.matrices.reading import ArrayFile, StoredArray
 
-TrialAxis = Literal["first", "last"]
 Matrix = NDArray[np.complex128]
+VARIABLES = ("Y", "W", "F", "noise_var")
 
 
-class MeasurementFile:
-    """Iterates over (Y, W, F, noise_var). In a stack, W, F and noise_var may each be shared or given per trial."""
+class Variables:
+    """A file's variables by their usual names, wherever they are among its structs and groups.
 
-    def __init__(self, file: ArrayFile, trial_axis: TrialAxis | None = None) -> None:
-        self._path = file.path
+    Args:
+        renamed: The file's own names for any of `VARIABLES`.
+    """
+
+    def __init__(self, file: ArrayFile, renamed: Mapping[str, str]) -> None:
         if file.is_single:
             raise InputError(
-                f"{file.path}: an .npy file holds one array, but Y, W and F are needed; use .npz, .mat or .h5"
+                f"{file.path}: an .npy file holds one nameless array; save Y, W and F in .npz, .mat or .h5"
             )
-        self._arrays = [file.array(name) for name in ("Y", "W", "F")]
-        self.stacked = len(self._arrays[0].shape) == 3
-        self._axis = self._find_axis(trial_axis) if self.stacked else 0
-        self.count = self._arrays[0].shape[self._axis] if self.stacked else 1
-        self._noise = self._read_noise(file) if file.find("noise_var") else None
+        if unknown := [name for name in renamed if name not in VARIABLES]:
+            raise InputError(f"--variable {unknown[0]}: {suggest(unknown[0], VARIABLES)}")
+        self.path, self._file, self._renamed = file.path, file, renamed
+        self._structs = list(dict.fromkeys(_struct_of(name) for name in file.names()))
+        self._home = ""
+        self._home = _struct_of(self._find("Y") or "")
 
-    def _find_axis(self, stated: TrialAxis | None) -> int:
-        def consistent(axis: int) -> bool:
-            count = self._arrays[0].shape[axis]
-            stacks = [array.shape for array in self._arrays if len(array.shape) == 3]
-            Y, W, F = (
-                [size for at, size in enumerate(array.shape) if len(array.shape) != 3 or at != axis]
-                for array in self._arrays
-            )
-            return count > 0 and all(shape[axis] == count for shape in stacks) and [*W[1:], *F[1:]] == Y
-
-        fitting = [axis for name, axis in (("first", 0), ("last", 2)) if stated in (None, name) and consistent(axis)]
-        shapes = ", ".join(f"{name} {array.shape}" for name, array in zip("YWF", self._arrays, strict=True))
-        if not fitting:
+    def _find(self, name: str) -> str | None:
+        """Beside Y, or at the top, or else in the one struct that has it."""
+        if found := self._renamed.get(name) or self._file.find(self._home + name) or self._file.find(name):
+            return found
+        places = [struct + name for struct in self._structs if self._file.find(struct + name)]
+        if len(places) > 1 and name in VARIABLES:
             raise InputError(
-                f"{self._path}: the shapes {shapes} do not fit Y = Wᴴ·H·F with trials {stated or 'first or last'}"
+                f"{self.path}: holds {' and '.join(places[:3])}; choose with --variable {name}={places[0]}"
             )
-        if len(fitting) > 1:
-            raise InputError(f"{self._path}: the shapes {shapes} are ambiguous; give --trial-axis first or last")
-        return fitting[0]
+        return places[0] if len(places) == 1 else None
 
-    def _read_noise(self, file: ArrayFile) -> NDArray[np.float64]:
-        values = file.array("noise_var").read().ravel()
+    def array(self, name: str) -> StoredArray | None:
+        """None if there is none; but Y must be there."""
+        found = self._find(name)
+        if found is None and name == "Y":
+            held = ", ".join(self._file.names()[:12]) or "nothing"
+            raise InputError(f"{self.path}: has no variable Y; it holds {held}; name yours with --variable Y=NAME")
+        return self._file.array(found) if found else None
+
+    def reals(self, name: str) -> NDArray[np.float64] | None:
+        """A variable that describes the link; None unless it is there as real numbers."""
+        with suppress(InputError):
+            if (stored := self.array(name)) and not stored.is_complex:
+                return stored.read().real
+        return None
+
+
+def _struct_of(name: str) -> str:
+    """`data.` for `data.Y` or `data/Y`."""
+    return name[: max(name.rfind("."), name.rfind("/")) + 1]
+
+
+class MeasurementStack:
+    """In a stack, W, F and noise_var may each be shared or given per trial.
+
+    Attributes:
+        Y, W, F: Each one's `read` gives a trial's; W and F are None if the file has none.
+        stacked: Whether Y has a trial axis.
+        trials_are_certain: Whether anything but Y's shape says that this axis counts trials.
+    """
+
+    def __init__(self, variables: Variables, hints: Hints, conjugate: bool) -> None:
+        self._path = variables.path
+        Y, W, F = map(variables.array, "YWF")
+        assert Y is not None
+        axes = self._axes(Y, W, F, hints)
+        self.Y = NamedArray(Y, axes[0], (SUBCARRIER, "rx", "tx"), conjugate)
+        self.W, self.F = (
+            stored and NamedArray(stored, own, BEAM_AXES, conjugate) for stored, own in ((W, axes[1]), (F, axes[2]))
+        )
+        self.count, self.stacked = self.Y.count, TRIAL in axes[0]
+        noise = variables.array("noise_var")
+        self._noise = self._read_noise(noise) if noise else None
+        counts = [each.count for each in (self.W, self.F) if each]
+        self.trials_are_certain = bool(
+            self.count in (1, *counts) or hints.axes or hints.trial_axis or hints.subcarriers
+        )
+
+    def _axes(self, Y: StoredArray, W: StoredArray | None, F: StoredArray | None, hints: Hints) -> list[Axes]:
+        try:
+            axes = find_axes(Y, W, F, hints)
+        except InputError as error:
+            raise InputError(f"{self._path}: {error}") from None
+        if axes:
+            return axes
+        terms = [f"Y's axes as {listed(hints.axes)}" if hints.axes else f"trials {hints.trial_axis or 'first or last'}"]
+        terms += [f"{hints.subcarriers} subcarrier(s)"] * bool(hints.subcarriers)
+        terms += [f"the scenario's {hints.rx_antennas} antennas for want of W"] * bool(hints.rx_antennas and not W)
+        terms += ["one transmit antenna for want of F"] * (not F)
+        advice = "W and F must be antennas × beams"
+        if sum(length > 1 for length in Y.shape) > 1 + bool(F):
+            advice += "; name Y's axes with --axes, as in --axes trial,subcarrier,rx,tx"
+        if transposed := [
+            name
+            for name, beams in (("W", W), ("F", F))
+            if beams and len(beams.shape) == 2 and beams.shape[0] in Y.shape and beams.shape[1] not in Y.shape
+        ]:
+            advice += f"; if {transposed[0]} is stored as beams × antennas, transpose it"
+        raise InputError(
+            f"{self._path}: the shapes {shapes_text(Y, W, F)} do not fit Y = Wᴴ·H·F with {', '.join(terms)}; {advice}"
+        )
+
+    def _read_noise(self, stored: StoredArray) -> NDArray[np.float64]:
+        values = stored.read().ravel()
         if len(values) not in (1, self.count) or values.imag.any():
             raise InputError(f"{self._path}: noise_var must be one real number" + ", or one per trial" * self.stacked)
         return np.broadcast_to(values.real, self.count)
 
-    def _read(self, array: StoredArray, index: int) -> Matrix:
-        return array.read(self._axis if self.stacked and len(array.shape) == 3 else None, index)
-
-    def __iter__(self) -> Iterator[tuple[Matrix, Matrix, Matrix, float | None]]:
-        for index in range(self.count):
-            Y, W, F = (self._read(array, index) for array in self._arrays)
-            yield Y, W, F, None if self._noise is None else float(self._noise[index])
+    def read(self, index: int) -> tuple[Matrix, Matrix | None, Matrix | None, float | None]:
+        """Y, shape (subcarriers, rx beams, tx beams), with its W, F and noise_var."""
+        W, F = (beams.read(index) if beams else None for beams in (self.W, self.F))
+        return self.Y.read(index), W, F, None if self._noise is None else float(self._noise[index])

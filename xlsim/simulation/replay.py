@@ -11,12 +11,13 @@ from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.estimators.protocol import Estimate
 from xlsim.physics.metrics import nmse
 from xlsim.results.data import Results, sweep_points
+from xlsim.results.revisions import check_current, is_current
 from xlsim.scenario.identity import identity, is_fingerprint
 from xlsim.scenario.keys import assign, canonical_key, targets
 from xlsim.scenario.plan import Plan
 from xlsim.scenario.ranges import number_or_text
 from xlsim.scenario.schema import Scenario
-from xlsim.scenario.sweep import Coordinate
+from xlsim.scenario.sweep import Coordinate, coordinate
 from xlsim.simulation.trial import Trial, draw_at
 
 
@@ -44,6 +45,7 @@ def choose(results: Results, estimator: str | None, at: Sequence[str], trial: in
     """The estimator's worst result among the points that match every `key=value` of `at`."""
     labels = [label for label, role in zip(results.estimators, results.roles, strict=True) if role != "bound"]
     matching = [label for label in labels if estimator is None or label.lower() == estimator.lower()]
+    matching.sort(key=lambda label: not is_current(results, label))
     if not matching:
         raise InputError(f"the file has no estimator {estimator or 'to replay'}; {suggest(estimator or '', labels)}")
     column, points = results.estimators.index(matching[0]), sweep_points(results)
@@ -52,7 +54,7 @@ def choose(results: Results, estimator: str | None, at: Sequence[str], trial: in
         key, value = written if written in results.sweep else canonical_key(written), number_or_text(text.strip())
         if key not in results.sweep:
             raise InputError(f"{written} was not swept; {suggest(written, results.sweep)}")
-        points = [(index, point) for index, point in points if point[key] == value]
+        points = [(index, point) for index, point in points if point[key] == coordinate(value, key)]
         if not points:
             raise InputError(f"{key} = {text} is not in the file; it has {', '.join(map(str, results.sweep[key]))}")
     if trial is not None and not 0 <= trial < results.trials:
@@ -67,8 +69,9 @@ def choose(results: Results, estimator: str | None, at: Sequence[str], trial: in
 
 def replay(results: Results, choice: Choice, run_plugin: bool) -> Replay:
     settings, label = results.scenario, results.estimators[choice.column]
+    check_current(results, label)
     for (key, values), position in zip(results.scenario["sweep"].items(), choice.index, strict=True):
-        for place in targets(settings, key):
+        for place in targets(results.scenario, key):
             settings = assign(settings, place, values[position])
     entry = next(entry for entry in settings["estimators"] if entry["label"] == label)
     if entry["method"] not in BUILT_IN and not run_plugin:

@@ -1,60 +1,109 @@
-"""One trial: the true channel, the estimate and the error by direction, and the paths."""
+"""One trial: the true channel, the estimate, its parts and its error, and the paths with their visible regions."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from scipy import fft
+from matplotlib.figure import Figure, SubFigure
 
 from xlsim.estimators.protocol import Estimate
+from xlsim.physics.arrays import System
 from xlsim.physics.channel import Channel
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import Path
-from xlsim.results.plots.style import PAGE_INCHES, publication_style
+from xlsim.results.plots.channel_views import Axis, View, views
+from xlsim.results.plots.style import PAGE_INCHES, PaperFigure, publication_style
+from xlsim.results.plots.visible_regions import draw_regions, is_partly_hidden
 
 RANGE_DB = 70
+# A larger map is shrunk here, keeping its peaks; drawing would average them away.
+MOST_PIXELS = 520
+REGION_INCHES = 1.9
+# Marker, face, edge and relative size.
+_MARKERS = {"True": ("o", "none", "black", 1.0), "Found": ("X", "#D55E00", "none", 0.5)}
 
 
-def beam_map(matrix: Complexes) -> Reals:
-    """Tapered power toward each pair of direction cosines, ascending from −1; shape (rx directions, tx directions)."""
-    rows, columns = matrix.shape
-    tapered = matrix * np.outer(np.hanning(rows + 2)[1:-1], np.hanning(columns + 2)[1:-1])
-    spectrum = fft.fft(fft.ifft(tapered, max(2 * rows, 256), axis=0), max(2 * columns, 256), axis=1)
-    return np.asarray(fft.fftshift(np.abs(spectrum) ** 2))
-
-
-def draw_trial(truth: Channel, estimate: Estimate, title: str) -> Figure:
-    maps = {"True channel": truth.H, "Estimate": estimate.H, "Error": estimate.H - truth.H}
-    peak = beam_map(truth.H).max()
+def draw_trial(system: System, truth: Channel, estimate: Estimate, title: str) -> Figure:
+    """A block of panels for each view of the channel, and one for each end at which a path is partly hidden."""
+    true = truth.geometry.paths if truth.geometry else ()
+    lists = {name: paths for name, paths in (("True", true), ("Found", estimate.paths)) if paths}
+    chosen, matrices = views(system, true or estimate.paths), _matrices(truth, estimate)
+    hidden = [end for end in ("rx", "tx") if is_partly_hidden(end, (*true, *estimate.paths))]
+    count = len(matrices) + bool(lists)
+    grid, inches = ((2, 3), 4.8) if count > 4 else ((2, 2), 6.8) if count == 4 * len(chosen) else ((1, count), 2.6)
+    heights = [inches] * len(chosen) + [REGION_INCHES] * len(hidden)
     with publication_style():
-        figure = Figure((PAGE_INCHES, 6.9), layout="constrained")
-        grid = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
-        for axes, (name, matrix) in zip(grid, maps.items(), strict=False):
-            levels = 10 * np.log10(beam_map(matrix) / peak + 1e-30)
-            image = axes.imshow(levels, origin="lower", extent=(-1, 1, -1, 1), vmin=-RANGE_DB, vmax=0, aspect="auto")
-            axes.set_title(name)
-            axes.grid(False)
-        figure.colorbar(image, ax=grid, label="Power relative to the true channel's peak (dB)", shrink=0.7)
-        _draw_paths(grid[3], truth.geometry.paths if truth.geometry else (), estimate.paths)
-        for axes in grid:
-            axes.set(xlabel="Transmit direction cosine", ylabel="Receive direction cosine", xlim=(-1, 1), ylim=(-1, 1))
-            axes.label_outer()
+        figure = PaperFigure((PAGE_INCHES, sum(heights) + 0.3), layout="constrained")
+        blocks = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
+        for block, view in zip(blocks, chosen, strict=False):
+            _draw_view(block, grid, view, matrices, lists)
+        for block, end in zip(blocks[len(chosen) :], hidden, strict=True):
+            draw_regions(block, end, getattr(system, end), lists)
         figure.suptitle(title, wrap=False)
     return figure
 
 
-def _draw_paths(axes: Axes, true: Sequence[Path], found: Sequence[Path]) -> None:
-    strongest = max((abs(path.gain) for path in (*true, *found)), default=0) or 1
-    axes.set_title("Paths (larger is stronger)" if true or found else "No paths to show")
-    for paths, label, marker, face, edge in (
-        (true, "True", "o", "none", "black"),
-        (found, "Found", "X", "#D55E00", "none"),
-    ):
-        if paths:
-            levels = 20 * np.log10(np.array([abs(path.gain) for path in paths]) / strongest + 1e-30)
-            sizes = np.interp(levels, [-40, 0], [15, 150]) * (1 if label == "True" else 0.5)
-            points = [path.tx_direction for path in paths], [path.rx_direction for path in paths]
-            axes.scatter(*points, sizes, marker=marker, facecolors=face, edgecolors=edge, label=label, zorder=3)
-    if true or found:
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2)
+def _matrices(truth: Channel, estimate: Estimate) -> dict[str, Complexes]:
+    """By title, the true channel first; each of shape (subcarriers, rx antennas, tx antennas)."""
+
+    def share(value: float) -> str:
+        return "" if math.isnan(value) else f" ({value:.1%})"
+
+    matrices = {"True channel": truth.H, "Estimate": estimate.H, "Error": estimate.H - truth.H}
+    if estimate.remainder is not None:
+        matrices[f"Estimate: paths{share(estimate.path_share)}"] = estimate.H - estimate.remainder
+        matrices[f"Estimate: remainder{share(estimate.remainder_share)}"] = estimate.remainder
+    # Maps are in single precision, which a file's own scale could overflow.
+    peak = np.abs(truth.H).max()
+    return {title: matrix.reshape(-1, *truth.H.shape[-2:]) / peak for title, matrix in matrices.items()}
+
+
+def _draw_view(
+    figure: SubFigure,
+    grid: tuple[int, int],
+    view: View,
+    matrices: Mapping[str, Complexes],
+    lists: Mapping[str, Sequence[Path]],
+) -> None:
+    panels = figure.subplots(*grid, sharex=True, sharey=True, squeeze=False).ravel()
+    maps = [_shrunk(view.power(matrix)) for matrix in matrices.values()]
+    for axes, title, power in zip(panels, matrices, maps, strict=False):
+        levels = 10 * np.log10(power / maps[0].max() + 1e-30)
+        extent = (*_edges(view.x), *_edges(view.y))
+        image = axes.imshow(levels, origin="lower", extent=extent, vmin=-RANGE_DB, vmax=0, aspect="auto")
+        axes.set_title(title)
+        axes.grid(False)
+    figure.colorbar(image, ax=panels, label="Power over the true peak (dB)", shrink=1 if grid[0] == 1 else 0.7)
+    if lists:
+        _draw_paths(panels[-1], view, lists, 150 * 2 / grid[1])
+    panels[-1].set_visible(len(maps) + bool(lists) == len(panels))
+    for axes in panels:
+        axes.set(xlabel=view.x.label, ylabel=view.y.label, xlim=view.x.values[[0, -1]], ylim=view.y.values[[0, -1]])
+        axes.label_outer()
+
+
+def _edges(axis: Axis) -> tuple[float, float]:
+    half_step = (axis.values[1] - axis.values[0]) / 2
+    return axis.values[0] - half_step, axis.values[-1] + half_step
+
+
+def _shrunk(power: Reals) -> Reals:
+    for axis, length in enumerate(power.shape):
+        if length > MOST_PIXELS:
+            power = np.maximum.reduceat(power, np.arange(MOST_PIXELS) * length // MOST_PIXELS, axis)
+    return power.astype(float)
+
+
+def _draw_paths(axes: Axes, view: View, lists: Mapping[str, Sequence[Path]], largest: float) -> None:
+    strongest = max((abs(path.gain) for paths in lists.values() for path in paths), default=0) or 1
+    for label, paths in lists.items():
+        rows = np.array([(view.x.of_path(path), view.y.of_path(path), abs(path.gain) / strongest) for path in paths])
+        x, y, gains = rows[np.isfinite(rows).all(axis=1)].T
+        if len(gains):
+            marker, face, edge, scale = _MARKERS[label]
+            sizes = scale * largest * np.interp(20 * np.log10(gains + 1e-30), [-40, 0], [0.1, 1])
+            axes.scatter(x, y, sizes, marker=marker, facecolors=face, edgecolors=edge, label=label, zorder=3)
+    axes.set_title("Paths (larger is stronger)" if axes.collections else "No paths to show")
+    if axes.collections:
+        axes.figure.legend(loc="outside lower right", ncols=2, handletextpad=0.2, markerscale=0.7)

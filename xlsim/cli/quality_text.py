@@ -1,0 +1,54 @@
+"""What estimates say about themselves."""
+
+import math
+from collections.abc import Sequence
+from statistics import fmean
+from typing import TYPE_CHECKING
+
+from xlsim.cli.terminal import say, warn
+
+if TYPE_CHECKING:
+    from xlsim.estimators.protocol import Estimate
+
+# Paths that explain less of the channel's power than this are likely to be pieces of something else.
+TRUSTED_SHARE = 0.5
+
+
+def show_quality(estimates: Sequence["Estimate"]) -> None:
+    """Means over the estimates that state each figure, and warnings with counts."""
+    is_stack = len(estimates) > 1
+    if errors := _known([estimate.predicted_nmse for estimate in estimates]):
+        say(
+            f"Predicted NMSE: {_decibels(fmean(errors))}" + f" on average, {_decibels(max(errors))} at worst" * is_stack
+        )
+    shares = {
+        "paths": _known([estimate.path_share for estimate in estimates]),
+        "the remainder": _known([estimate.remainder_share for estimate in estimates]),
+    }
+    if parts := [f"{fmean(values):.1%} in {name}" for name, values in shares.items() if values]:
+        say(f"Power: {', '.join(parts)}" + " on average" * is_stack)
+
+    def where(count: int) -> str:
+        return f"in {count:,} of {len(estimates):,} measurements, " * is_stack
+
+    if poor := [share for share in map(_explained, estimates) if share < TRUSTED_SHARE]:
+        warn(
+            f"{where(len(poor))}paths explain little of the channel ({fmean(poor):.0%} of its power), "
+            "so the listed paths are not to be trusted"
+        )
+    if limited := sum(bool(estimate.limit_reached) for estimate in estimates):
+        warn(f"{where(limited)}the search reached a limit on its work, such as max_paths, and may have missed paths")
+
+
+def _explained(estimate: "Estimate") -> float:
+    """The paths' share of the true channel, part of which the estimate expects to have missed. NaN if not known."""
+    missed = 0 if math.isnan(estimate.predicted_nmse) else min(estimate.predicted_nmse, 1)
+    return estimate.path_share * (1 - missed)
+
+
+def _known(values: list[float]) -> list[float]:
+    return [value for value in values if not math.isnan(value)]
+
+
+def _decibels(ratio: float) -> str:
+    return f"{10 * math.log10(ratio) if ratio > 0 else -math.inf:.1f} dB"

@@ -1,0 +1,93 @@
+"""What a file of measurements says about its own link, as the files of `generate` do, beside what the user says."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import numpy as np
+
+from xlsim.errors import InputError, SettingError
+from xlsim.fields import validated
+from xlsim.matrices.measurement_stack import Variables
+from xlsim.physics.arrays import SPEED_OF_LIGHT
+from xlsim.physics.layouts import scattered
+from xlsim.physics.noise import NoiseModel
+from xlsim.scenario.schema import Scenario
+from xlsim.scenario.sections.system import ArraySettings, SystemSettings
+from xlsim.simulation.user_arrays import GEOMETRY_KEYS
+from xlsim.simulation.user_observation import stated_noise
+
+# Files often hold single precision: frequencies need agree only to this share, and positions to these wavelengths.
+SAME_FREQUENCY, SAME_POSITION = 1e-6, 1e-3
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """Flags that win over the file, where the scenario must agree with it. `noise` may be "auto"."""
+
+    carrier: bool = False
+    noise: str | None = None
+
+
+def link_settings(scenario: Scenario, variables: Variables, overrides: Overrides) -> SystemSettings:
+    """The scenario's system, with what it leaves unstated taken from the file."""
+    system, stated = scenario.system, scenario.system.model_dump(exclude_unset=True)
+    for key in ("carrier_hz", "bandwidth_hz", "subcarriers"):
+        if (value := _number(variables, key)) is None or (key == "carrier_hz" and overrides.carrier):
+            continue
+        if not math.isclose(stated.setdefault(key, value), value, rel_tol=SAME_FREQUENCY):
+            raise InputError(f"{variables.path}: its {key} is {value:g}, but the scenario's is {stated[key]:g}")
+    carrier = stated.get("carrier_hz", system.carrier_hz)
+    # Under another carrier, the antennas keep their spacing in wavelengths.
+    stretch = (_number(variables, "carrier_hz") or carrier) / carrier if overrides.carrier else 1.0
+    for end, array in (("rx", system.rx), ("tx", system.tx)):
+        own = stated.setdefault(end, {})
+        if (chains := _number(variables, f"{end}_rf_chains")) and own.setdefault("rf_chains", chains) != chains:
+            raise InputError(
+                f"{variables.path}: its {end}_rf_chains is {chains:g}, but the scenario's is {own['rf_chains']}"
+            )
+        if (positions := variables.reals(f"{end}_positions")) is not None:
+            _place(own, array, np.atleast_2d(positions) * stretch, carrier, f"{variables.path}: its {end}_positions")
+    try:
+        return validated(SystemSettings, stated)
+    except SettingError as error:
+        raise InputError(f"{variables.path}: {error}") from None
+
+
+def _place(stated: dict[str, Any], array: ArraySettings, positions: Any, carrier_hz: float, subject: str) -> None:
+    if positions.ndim > 2 or positions.shape[1] not in (2, 3) or not np.isfinite(positions).all() or carrier_hz <= 0:
+        raise InputError(f"{subject} must be finite and antennas × 2 or 3, in metres, with a positive carrier_hz")
+    if stated.setdefault("antennas", len(positions)) != len(positions):
+        raise InputError(f"{subject} place {len(positions)} antenna(s), but the scenario has {array.antennas}")
+    if GEOMETRY_KEYS & array.model_fields_set:
+        if not array.shape and not array.positions:
+            array = array.model_copy(update={"antennas": len(positions)})
+        wavelength = SPEED_OF_LIGHT / carrier_hz
+        own, recorded = array.build(wavelength).coordinates, scattered(positions).coordinates
+        if own.shape != recorded.shape or np.abs(own - recorded).max() > SAME_POSITION * wavelength:
+            raise InputError(f"{subject} are not where the scenario puts the antennas")
+    elif len(positions) > 1:
+        stated["positions"] = positions.tolist()
+
+
+def link_noise(scenario: Scenario, variables: Variables, overrides: Overrides) -> tuple[NoiseModel | None, str]:
+    """The noise model if one is stated, and where."""
+    models: tuple[NoiseModel, ...] = get_args(NoiseModel)
+    if overrides.noise:
+        return next((model for model in models if model == overrides.noise), None), "--noise"
+    stated, code = stated_noise(scenario), _number(variables, "noise_model")
+    if code is None:
+        return stated, "the scenario"
+    if code not in range(len(models)):
+        codes = ", ".join(f"{index} for {model}" for index, model in enumerate(models))
+        raise InputError(f"{variables.path}: noise_model is {code:g}; it must be {codes}")
+    if stated not in (None, recorded := models[int(code)]):
+        raise InputError(
+            f"{variables.path}: its noise is {recorded}, but the scenario's is {stated}; choose with --noise"
+        )
+    return recorded, "the file"
+
+
+def _number(variables: Variables, name: str) -> float | None:
+    values = variables.reals(name)
+    return None if values is None or values.size != 1 else float(values.item())

@@ -1,0 +1,90 @@
+"""The array behind a user's W or F: its subarrays from the matrix, and its geometry from the scenario."""
+
+import math
+
+import numpy as np
+
+from xlsim.errors import InputError
+from xlsim.physics.arrays import AntennaArray
+from xlsim.physics.ndarrays import Complexes, Indices
+from xlsim.scenario.sections.system import ArraySettings
+
+GEOMETRY_KEYS = frozenset({"shape", "spacing_wavelengths", "tiles", "tile_gap_wavelengths", "positions"})
+# Whitening squares a combiner's condition number, so beams closer to dependence than this cannot be told apart.
+INDEPENDENCE = 1e-6
+# Entries below this share of their beam's largest count as zeros.
+UNUSED = 1e-12
+
+
+def stated_antennas(settings: ArraySettings) -> int | None:
+    """The number of antennas, unless it is only the default."""
+    is_stated = "antennas" in settings.model_fields_set or settings.shape or settings.positions
+    return settings.antennas if is_stated else None
+
+
+def stated_chains(settings: ArraySettings) -> int | None:
+    """The number of RF chains, unless it is only the default. A fully-connected array always has its own."""
+    return settings.rf_chains if "rf_chains" in settings.model_fields_set or settings.connection == "full" else None
+
+
+def array_behind(
+    end: str, beams: Complexes, settings: ArraySettings, wavelength: float, is_given: bool = True
+) -> tuple[AntennaArray, Indices]:
+    """The array, and the order of the beams that makes their matrix block diagonal.
+
+    Args:
+        end: "rx" or "tx".
+        beams: W or F, shape (antennas, beams).
+        settings: What they state must agree with the beams, and what they leave out comes from the beams.
+        is_given: False for the identity that stands in for a matrix that was left out.
+    """
+    (antennas, count), name, key = beams.shape, "W" if end == "rx" else "F", f"system.{end}"
+    found = f"{name} is {antennas} × {count}" if is_given else f"without {name}, the data have {antennas}"
+    if stated_antennas(settings) not in (None, antennas):
+        raise InputError(f"the scenario's {key} has {settings.antennas} antenna(s), but {found}")
+    if "beams" in settings.model_fields_set and settings.beams != count:
+        raise InputError(f"the scenario's {key}.beams is {settings.beams}, but {found}; change it or leave it out")
+    if antennas % math.prod(settings.tiles):
+        raise InputError(f"the scenario's {key} has {math.prod(settings.tiles)} equal tiles, but {found}")
+    owners, chains = _possible_owners(name, beams), stated_chains(settings)
+    if chains and count % chains and "rf_chains" not in settings.model_fields_set:
+        chains = None
+    is_dense = max(owners) == 1 and "connection" not in settings.model_fields_set
+    is_full = bool(chains) and (settings.connection == "full" or (is_dense and chains != 1))
+    if chains and (count % chains if is_full else chains not in owners):
+        raise InputError(
+            f"the scenario's {key}.rf_chains is {chains}, but the {count} beams of {name} "
+            + ("do not fill time slots of that many" if is_full else f"form {max(owners)} subarray(s)")
+        )
+    chains = chains or max(owners)
+    shown = {"antennas": antennas, "beams": count, "rf_chains": chains, "connection": "full" if is_full else "partial"}
+    order = np.argsort(owners[1 if is_full else chains], kind="stable")
+    settings = settings.model_copy(update=shown)
+    settings.check(key)
+    return settings.build(wavelength), order
+
+
+def _possible_owners(name: str, beams: Complexes) -> dict[int, Indices]:
+    """For each number of equal subarrays that the beams allow, the subarray of each beam."""
+    antennas, count = beams.shape
+    moduli = np.abs(beams)
+    peaks = moduli.max(axis=0)
+    if not peaks.all():
+        raise InputError(
+            f"{name}: beam {int(peaks.argmin()) + 1} (counting from 1) is all zeros; remove it, from Y too"
+        )
+    used = moduli > UNUSED * peaks
+    first, last = used.argmax(axis=0), antennas - 1 - used[::-1].argmax(axis=0)
+    owners = {}
+    for chains in range(1, math.gcd(antennas, count) + 1):
+        if antennas % chains == 0 and count % chains == 0:
+            owner = first // (antennas // chains)
+            if np.array_equal(owner, last // (antennas // chains)) and np.all(np.bincount(owner) == count // chains):
+                owners[chains] = owner
+    return owners
+
+
+def rank(blocks: Complexes) -> int:
+    """How many beams are independent, summed over blocks of shape (blocks, beams, antennas)."""
+    strengths = np.linalg.svd(blocks / np.abs(blocks).max(axis=2, keepdims=True), compute_uv=False)
+    return int(np.sum(strengths > INDEPENDENCE * strengths[:, :1]))
