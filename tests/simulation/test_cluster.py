@@ -98,8 +98,7 @@ def test_an_adaptive_cluster_sees_enough_work_to_grow_and_keeps_no_preparation(f
 
         with pytest.raises(KeyboardInterrupt):
             xlsim.run(scenario, client=client, progress=stop_at_growth)
-        wait_for(lambda: not cluster.scheduler.tasks)
-        assert not preparations._held
+        wait_for(lambda: not cluster.scheduler.tasks and not preparations._held)
 
 
 @pytest.mark.filterwarnings("error:Sending large graph")

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 from xlsim.estimators.binding import Prepared, failure_message
 from xlsim.estimators.protocol import Setup
 from xlsim.plugins.locating import MethodSource
+from xlsim.plugins.octave_process import stop_octave
 
 # How the message of a failed preparation starts, in every format of the results file.
 FAILED_PREPARATION = "while preparing: "
@@ -36,6 +38,7 @@ class Preparation:
 # By thread and the estimator's position, since a Dask worker may have several threads, and users' estimators need not
 # be thread-safe.
 _held: dict[tuple[int, int], Preparation] = {}
+_ended_runs: deque[str] = deque(maxlen=100)
 _blas = threading.local()
 
 
@@ -69,7 +72,13 @@ def prepare(position: int, task: Task, source: MethodSource, setup: Setup) -> Pr
 
 
 def forget_preparations(run: str) -> None:
-    """Free what every thread of this process has prepared for a run."""
+    """Free what every thread of this process has prepared for a run, which has ended."""
+    _ended_runs.append(run)
     for place, preparation in list(_held.items()):
         if preparation.key.startswith(run):
             _held.pop(place, None)
+    stop_octave()
+
+
+def has_ended(run: str) -> bool:
+    return run in _ended_runs

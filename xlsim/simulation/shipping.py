@@ -8,6 +8,7 @@ from typing import Any
 import cloudpickle
 
 from xlsim.errors import RunError, describe
+from xlsim.simulation.preparations import forget_preparations, has_ended
 from xlsim.simulation.worker import Batch, Outcome, is_prepared, run_batch
 
 
@@ -36,4 +37,9 @@ class Shipper:
 def run_shipped(batch: Batch, parcel: bytes | Path) -> Outcome:
     if not is_prepared(batch):
         batch = replace(batch, sources=cloudpickle.loads(parcel.read_bytes() if isinstance(parcel, Path) else parcel))
-    return run_batch(batch)
+    try:
+        return run_batch(batch)
+    finally:
+        # A cluster's worker finishes the batch that it had when the run was interrupted.
+        if has_ended(batch.run):
+            forget_preparations(batch.run)
