@@ -13,6 +13,7 @@ from xlsim.errors import InputError
 from xlsim.estimators.protocol import Method, OptionsT
 from xlsim.fields import Count, Settings
 from xlsim.physics.arrays import System
+from xlsim.physics.layouts import Layout
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import Path
 from xlsim.search.codebook import codebook_bytes
@@ -69,26 +70,22 @@ def list_paths(system: System, gains: Complexes, rx: Sources, tx: Sources) -> tu
     strengths = np.sqrt(np.vecdot(gains.T, gains.T).real / len(gains))
     reported = (strengths * np.exp(1j * np.angle(at_carrier))).tolist()
     receive, transmit = _wavefronts(rx, 1), _wavefronts(tx, -1)
-    paths = []
+    # As the receiver sees it, a path from a single antenna starts where its wavefront is centred.
+    distances = 1 / np.where((rx[1] > 0) & (system.tx.antennas == 1), rx[1], np.nan)
+    places = zip(distances.tolist(), _positions(system.rx.layout, rx[0], distances).tolist(), strict=True)
+    terms, paths = list(zip(reported, delays, receive, transmit, places, strict=True)), []
     for index in np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)].tolist():
-        (rx_x, rx_y, rx_curvature), (tx_x, tx_y, tx_curvature) = receive[index], transmit[index]
-        # As the receiver sees it, a path from a single antenna starts where its wavefront is centred.
-        distance = 1 / float(rx[1][index]) if system.tx.antennas == 1 and rx[1][index] > 0 else math.nan
-        paths.append(
-            Path(
-                reported[index],
-                rx_x,
-                rx_curvature,
-                tx_x,
-                tx_curvature,
-                range_m=distance,
-                delay_s=delays[index],
-                rx_direction_y=rx_y,
-                tx_direction_y=tx_y,
-                position_m=None if math.isnan(distance) else system.rx.layout.source(rx[0][index], distance),
-            )
-        )
+        gain, delay, (rx_x, rx_y, rx_curvature), (tx_x, tx_y, tx_curvature), (distance, (x, y, z)) = terms[index]
+        position = None if math.isnan(distance) else (x, y, z)
+        paths.append(Path(gain, rx_x, rx_curvature, tx_x, tx_curvature, 0.0, distance, delay, rx_y, tx_y, position))
     return tuple(paths)
+
+
+def _positions(layout: Layout, directions: Reals, distances: Reals) -> Reals:
+    """`Layout.source` for all paths at once, shape (paths, 3)."""
+    ahead = np.array(layout.source(np.zeros(layout.dimensions), 1))
+    heights = np.sqrt(np.maximum(1 - np.vecdot(directions, directions), 0))
+    return np.asarray(distances[:, None] * (heights[:, None] * ahead - directions @ layout.frame.T))
 
 
 def _wavefronts(sources: Sources, sign: int) -> list[list[float]]:

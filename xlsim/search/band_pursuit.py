@@ -9,9 +9,10 @@ from xlsim.physics.blocks import Beamformer, hermitian
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.observation import Whitened
-from xlsim.search.codebook import Codebook, Scan
+from xlsim.search.codebook import Codebook
 from xlsim.search.normal_equations import solve_damped
 from xlsim.search.precision import to_single
+from xlsim.search.scan import Scan
 
 # A pick scores about this many (subcarrier, receive atom, transmit atom) triples. Where there are more, it takes the
 # receive atoms with the most energy, but never fewer than LEAST_SHORTLIST.

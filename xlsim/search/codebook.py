@@ -3,16 +3,12 @@
 import numpy as np
 from scipy import fft, sparse
 
-from xlsim.physics.blocks import Beamformer, hermitian
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors
 from xlsim.search.lattice_grid import Axis, LatticeGrid, distinct
-from xlsim.search.precision import reciprocal, squared_magnitude, to_single
 
 # Along a shorter row, a matrix product is as fast as an FFT.
 LEAST_FFT_LENGTH = 64
-# Correlations are taken for this many (vector, atom) pairs at a time, which then stay in the processor's cache.
-BATCH = 2**16
 
 
 def turned(turns: Reals) -> Complexes:
@@ -45,7 +41,8 @@ class Codebook:
 
     Attributes:
         candidates, tracks: As `LatticeGrid.candidates` gives them.
-        slots: Where each of `tracks` is in a row that `correlate` gives, which has `width` entries.
+        slots: Where each of `tracks` is in the rows that `correlate` gives, one for each ratio, laid end to end.
+        width: The length of such a row.
     """
 
     def __init__(self, grid: LatticeGrid) -> None:
@@ -61,8 +58,9 @@ class Codebook:
         self._rows = self._rows.conj()
         per_ring = self._fft_length or len(x.cells)
         ring, cell = np.divmod(np.arange(grid.size), len(x.cells))
-        self.slots = (ring * per_ring + cell % per_ring)[self.tracks]
         self.width = y.size * x.rings * per_ring
+        self.slots = (ring * per_ring + cell % per_ring)[self.tracks]
+        self.slots += self.width * np.arange(len(self.tracks))[:, None]
         self.norms = ColumnNorms(grid)
 
     def atoms(self, atoms: Indices) -> Complexes:
@@ -101,93 +99,27 @@ class ColumnNorms:
     def __init__(self, grid: LatticeGrid) -> None:
         array, size = grid.array, grid.array.subarray_antennas
         starts = size * np.arange(array.subarrays)[:, None]
-        first, second = ((starts + side).ravel() for side in np.triu_indices(size))
-        lag_numbers, chirps, self._waves = [], [], []
+        first, second = ((starts + side).ravel() for side in np.tril_indices(size))
+        lag_numbers, chirps, waves = [], [], []
         for axis in (grid.y, grid.x):
             offsets = axis.positions[axis.index]
             lags, which = distinct(offsets[first] - offsets[second], axis.tolerance)
             squares = (offsets[first] ** 2 - offsets[second] ** 2) / (2 * axis.outer * array.wavelength)
             lag_numbers.append(which + len(lags) * np.arange(axis.rings)[:, None])
             chirps.append(np.array([turned(ring * squares) for ring in range(axis.rings)]))
-            self._waves.append(turned(np.outer(lags, axis.cells) * (axis.step / array.wavelength)))
-        self._shape = grid.y.rings, len(self._waves[0]), grid.x.rings * len(self._waves[1])
+            waves.append(turned(np.outer(lags, axis.cells) * (axis.step / array.wavelength)))
+        self._shape = grid.y.rings, len(waves[0]), grid.x.rings * len(waves[1])
         rows = (lag_numbers[0][:, None] * self._shape[2] + lag_numbers[1]).astype(np.int32).ravel()
-        # Only the upper triangle of G is read, so what lies off the diagonal counts twice.
+        # Only the lower triangle of G is read, so what lies off the diagonal counts twice.
         terms = (chirps[0][:, None] * chirps[1] * np.where(first == second, 1, 2).astype(np.float32)).ravel()
         entries = np.tile((first * size + second % size).astype(np.int32), grid.x.rings * grid.y.rings)
         shape = int(np.prod(self._shape)), array.antennas * size
+        # Only the real part of the last product is wanted, which is a real product of half the size.
+        self._along_x = np.stack([waves[1].real, -waves[1].imag], axis=1).reshape(-1, len(grid.x.cells))
+        self._along_y = waves[0].T
         self._summing = sparse.csr_array((terms, (rows, entries)), shape=shape)
 
     def __call__(self, gram: Complexes) -> Reals:
         """From the diagonal blocks of G, shape (subarrays, size, size), to shape (atoms,)."""
-        along_y, along_x = self._waves
-        sums = along_y.T @ (self._summing @ gram.ravel()).reshape(self._shape)
-        return np.asarray((sums.reshape(-1, len(along_x)) @ along_x).real.ravel())
-
-
-class Scan:
-    """A codebook seen through one trial's pilots P, in single precision and with P scaled to unit norm.
-
-    Attributes:
-        weights: 1/‖P·a‖² along each candidate's track, shape (ratios, candidates).
-    """
-
-    def __init__(self, codebook: Codebook, beamformer: Beamformer) -> None:
-        self.codebook, self.exact = codebook, beamformer
-        blocks = np.ascontiguousarray(to_single(beamformer.blocks))
-        self._transposed, self._conjugate = blocks.swapaxes(1, 2), blocks.conj()
-        self.weights = reciprocal(codebook.norms(hermitian(blocks) @ blocks)).take(codebook.tracks)
-
-    def to_beams(self, rows: Complexes) -> Complexes:
-        """P·x for every row x, from shape (n, antennas) to (n, beams)."""
-        return _rows_times(rows, self._transposed)
-
-    def to_antennas(self, rows: Complexes) -> Complexes:
-        """Pᴴ·x for every row x, from shape (n, beams) to (n, antennas)."""
-        return _rows_times(rows, self._conjugate)
-
-    def columns(self, candidates: Indices) -> Complexes:
-        """P·a along the candidates' tracks, shape (ratios, len(candidates), beams)."""
-        atoms = self.codebook.tracks[:, candidates]
-        if len(atoms) == 1:
-            return self.to_beams(self.codebook.atoms(atoms[0]))[None]
-        different, which = np.unique(atoms, return_inverse=True)
-        return self.to_beams(self.codebook.atoms(different))[which.reshape(atoms.shape)]
-
-    def correlations(self, vectors: Complexes) -> Complexes:
-        """υᴴx, up to a fixed phase per unit-norm column υ at the carrier; from shape (n, beams) to (n, candidates)."""
-        correlations = self.codebook.correlate(self.to_antennas(vectors)).take(self.codebook.slots[0], axis=1)
-        correlations *= np.sqrt(self.weights[0])
-        return np.asarray(correlations)
-
-    def energies(self, vectors: Complexes) -> Reals:
-        """Σ_m |(P·a)ᴴx_m|²/‖P·a‖² along each track; from shape (subcarriers, n, beams) to (n, candidates)."""
-        subcarriers, count, beams = vectors.shape
-        codebook, slots = self.codebook, self.codebook.slots
-        spread = self.to_antennas(vectors.reshape(-1, beams))
-        if len(slots) == 1:
-            total = np.zeros((count, codebook.width), np.float32)
-        else:
-            total = np.zeros((count, slots.shape[1]), np.float32)
-        batch = max(1, BATCH // (count * codebook.width))
-        for start in range(0, subcarriers, batch):
-            power = squared_magnitude(codebook.correlate(spread[start * count : (start + batch) * count]))
-            power = power.reshape(-1, count, codebook.width)
-            if len(slots) == 1:
-                total += power.sum(axis=0)
-                continue
-            for subcarrier, each in enumerate(power, start):
-                total += each.take(slots[subcarrier], axis=1) * self.weights[subcarrier]
-        return total.take(slots[0], axis=1) * self.weights if len(slots) == 1 else total
-
-    def products(self, first: Complexes, second: Complexes) -> Reals:
-        """Re(firstᴴ·υ·υᴴ·second) for each candidate's unit-norm column υ at the carrier, from two shapes (beams,)."""
-        both = self.codebook.correlate(self.to_antennas(np.array([first, second])))
-        return np.asarray((both[0].conj() * both[1]).real.take(self.codebook.slots[0]) * self.weights[0])
-
-
-def _rows_times(rows: Complexes, blocks: Complexes) -> Complexes:
-    if len(blocks) == 1:
-        return np.asarray(rows @ blocks[0])
-    product = rows.reshape(len(rows), *blocks.shape[:2]).swapaxes(0, 1) @ blocks
-    return product.swapaxes(0, 1).reshape(len(rows), len(blocks) * blocks.shape[2])
+        sums = self._along_y @ (self._summing @ gram.ravel()).reshape(self._shape)
+        return np.asarray(sums.view(np.float32).reshape(-1, len(self._along_x)) @ self._along_x).ravel()

@@ -4,7 +4,8 @@ import numpy as np
 
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.search.band_pursuit import BandSounding
-from xlsim.search.codebook import Codebook, Scan
+from xlsim.search.codebook import Codebook
+from xlsim.search.scan import Scan
 
 
 def adjacent(codebook: Codebook) -> Indices:
