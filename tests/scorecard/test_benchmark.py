@@ -51,7 +51,7 @@ def benchmark(cli, folder, monkeypatch):
     )
     monkeypatch.setattr(suite, "CASES", cases)
     monkeypatch.setattr(suite, "EVERYWHERE", "ls")
-    monkeypatch.setattr(suite, "_EFFORT", {"line": (6, "omp"), "plane": (6, "")})
+    monkeypatch.setattr(suite, "_EFFORT", {"line": (6, "omp"), "plane": (6, "genie-ls")})
     # Drawing takes most of the time, so only the test of the page does it.
     figure = page._figure
     monkeypatch.setattr(page, "_figure", lambda card, each: figure(card, each) if "img" in card.command else "")
@@ -88,6 +88,7 @@ def test_the_verdict_is_against_the_best_baseline_with_the_cost_in_time(benchmar
         best = min(("ls", "omp"), key=lambda label: means[label][at])
         assert re.fullmatch(rf"win {means['oracle'][at] - means[best][at]:.2f} ± [\d.]+ vs {best}", cell)
         ratios.append(np.divide(*(np.median(rows(results, each, "runtime_s")[at]) for each in ("oracle", best))))
+    assert all(cell.endswith("vs ls") for cell in verdicts(folder, "plane")[:3])
     assert time == figures(np.median(ratios))
     assert (results.estimators, results.sweep) == (["oracle", "ls", "omp", "crb"], {"snr_db": [0, 10, 20]})
     assert "oracle (genie) against the best baseline" in (folder / "scorecard/table.tex").read_text("utf-8")

@@ -43,8 +43,10 @@ def against(outcome: Outcome, label: str, rival: str) -> list[Comparison]:
 
 def against_the_best(outcome: Outcome, label: str) -> list[tuple[str, Comparison]]:
     """At each SNR, the baseline beside which the entrant does worst. Empty if either it or none of them served."""
-    served = outcome.results.estimators
-    rivals = [name for name in outcome.case.baselines if name in served and name != label] if label in served else []
+    roles = dict(zip(outcome.results.estimators, outcome.results.roles, strict=True))
+    if label not in roles:
+        return []
+    rivals = [name for name in outcome.case.baselines if roles.get(name) == "estimator" and name != label]
     return [
         max(zip(rivals, pairs, strict=True), key=lambda each: _or_lowest(each[1].difference_db))
         for pairs in zip(*(against(outcome, label, rival) for rival in rivals), strict=True)

@@ -15,21 +15,22 @@ SNRS_DB = (0, 10, 20)
 EVERYWHERE, BOUND = "gridless", "crb"
 
 # Each case's default trials per SNR, and its baselines. Together they must fit in ten minutes on two cores.
-# Channels from a file take turns, so those counts are multiples of the file's links.
+# Channels from a file take turns, so those counts are multiples of the file's links. A genie is never a rival; it
+# stands in where there is no bound.
 _EFFORT = {
-    "near": (100, "asagm-smr-omp uomp omp far-field-omp"),
-    "far": (100, "asagm-smr-omp uomp omp far-field-omp"),
-    "polar-uplink": (100, "p-sigw p-somp far-field-somp"),
-    "beam-squint": (30, "bpd p-somp far-field-somp"),
-    "thz-panels": (40, "p-sigw far-field-somp"),
-    "clustered": (16, "asagm-smr-omp omp"),
-    "rich": (10, "omp"),
-    "shadowed": (16, "asagm-smr-omp subarray-omp omp"),
-    "uncalibrated": (16, "asagm-smr-omp omp"),
-    "cdl-d": (10, "omp ls"),
-    "cdl-c": (10, "omp ls"),
-    "raytraced": (36, "asagm-smr-omp subarray-omp omp"),
-    "raytraced-uplink": (36, "p-sigw p-somp far-field-somp"),
+    "near": (100, "sbl p-sigw asagm-smr-omp uomp omp far-field-omp"),
+    "far": (100, "sbl asagm-smr-omp uomp omp far-field-omp"),
+    "polar-uplink": (100, "sbl p-sigw p-somp far-field-somp"),
+    "beam-squint": (50, "sbl bpd p-somp far-field-somp"),
+    "thz-panels": (50, "sbl p-sigw far-field-somp"),
+    "clustered": (30, "sbl asagm-smr-omp omp lmmse genie-lmmse"),
+    "rich": (20, "sbl omp lmmse genie-lmmse"),
+    "shadowed": (30, "sbl asagm-smr-omp subarray-omp omp"),
+    "uncalibrated": (30, "sbl p-sigw asagm-smr-omp omp"),
+    "cdl-d": (30, "sbl omp lmmse"),
+    "cdl-c": (30, "sbl omp lmmse"),
+    "raytraced": (36, "sbl p-sigw asagm-smr-omp subarray-omp omp"),
+    "raytraced-uplink": (36, "sbl p-sigw p-somp far-field-somp"),
 }
 
 

@@ -87,12 +87,12 @@ def _verdict_table(card: Scorecard, entrant: Entrant) -> Table:
 
 
 def _record_table(card: Scorecard, entrant: Entrant) -> Table:
-    """The entrant's record against each other method, over the cases that both served."""
+    """The entrant's record against each other estimator, over the cases that both served."""
     met: dict[str, list[Comparison]] = {}
     for outcome in (each for each in card.outcomes if entrant.label not in each.unserved):
         for rival, role in zip(outcome.results.estimators, outcome.results.roles, strict=True):
-            if rival != entrant.label and role != "bound":
-                met.setdefault(marked(rival, role), []).extend(against(outcome, entrant.label, rival))
+            if rival != entrant.label and role == "estimator":
+                met.setdefault(rival, []).extend(against(outcome, entrant.label, rival))
     counts = {rival: Counter(pair.verdict for pair in pairs) for rival, pairs in met.items()}
     headers: dict[Verdict, str] = {
         "win": "Wins",
