@@ -31,6 +31,30 @@ def test_xarray_sees_named_labelled_dimensions(cli):
         assert json.loads(data.attrs["runs"])[0]["versions"]["numpy"] == np.__version__
 
 
+def test_a_wideband_planar_shadowed_link_is_recorded_with_its_rate_and_forecast(folder):
+    def forecasting(obs):
+        return xlsim.Estimate(obs.W @ obs.Y @ obs.F.conj().T, predicted_nmse=abs(obs.Y[0, 0, 0]))
+
+    forecasting.wideband = True
+    system = {"subcarriers": 3, "bandwidth_hz": 1e9, "rx": {"shape": [2, 4]}, "tx": {"antennas": 2}}
+    channel = {"shadowing": {"probability": 1}}
+    scenario = xlsim.Scenario(trials=2, system=system, channel=channel, rate_streams=1, estimators=[forecasting, "ls"])
+    xlsim.run(scenario, "r.h5")
+    stored, trial = xlsim.read_results("r.h5").variables, xlsim.draw_trial(scenario, 1)
+    np.testing.assert_array_equal(stored["predicted_nmse"][:, 1], [abs(trial.observation.Y[0, 0, 0]), np.nan])
+    rates = [np.log2(1 + 10 * np.linalg.norm(matrix, 2) ** 2) for matrix in trial.channel.H]
+    assert stored["rate_perfect"][1] == pytest.approx(np.mean(rates))
+    assert stored["nlos_delay_s"][1].tolist() == [path.delay_s for path in trial.channel.geometry.scatterers]
+    assert np.all((stored["nlos_rx_visible_share"] < 1) & (abs(stored["nlos_rx_direction_y"]) <= 1))
+    assert "nlos_tx_direction_y" not in stored
+
+
+def test_the_channel_index_counts_skipped_matrices(cli):
+    np.save("h.npy", np.array([0, 1j, 0, 1, 1j])[:, None, None] * np.ones((16, 12)))
+    cli("run small.yaml --set channel.model=file --set channel.path=h.npy --set channel.skip_zeros=true")
+    assert xlsim.read_results("results.h5").variables["channel_index"].tolist() == [1, 3, 4, 1]
+
+
 def test_the_stored_scenario_runs_again_to_the_same_numbers(cli):
     cli(f"{TWO_KEYS} --seed 5 --set kappa=inf")
     results = xlsim.read_results("results.h5")

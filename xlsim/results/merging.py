@@ -107,7 +107,12 @@ def _joined(lists: list[list[Coordinate]]) -> list[Coordinate]:
 
 
 def _joined_scenario(parts: Sequence[Results], sweep: dict[str, list[Coordinate]], trials: int) -> dict[str, Any]:
-    entries = {entry["label"]: entry for part in parts for entry in part.scenario["estimators"]}
+    entries: dict[str, Any] = {}
+    for part in parts:
+        for entry in part.scenario["estimators"]:
+            # An entry whose rows were set aside must not replace the one that made the current rows.
+            if entry["label"] in part.estimators or entry["label"] not in entries:
+                entries[entry["label"]] = entry
     swept = {}
     for key, values in sweep.items():
         given = {
