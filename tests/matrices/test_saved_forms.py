@@ -1,8 +1,10 @@
 """Files as MATLAB, Octave and h5py save them."""
 
+import hashlib
 import shutil
 import struct
 import subprocess
+from contextlib import closing
 from pathlib import Path
 
 import h5py
@@ -53,6 +55,15 @@ def test_every_form_that_octave_saves_gives_the_same_matrices():
     np.testing.assert_array_equal(read("saved-hdf5", "H/value"), STACK)
     with pytest.raises(xlsim.InputError, match="it is text"):
         read("saved-hdf5", "data.note")
+
+
+@pytest.mark.parametrize("is_octave", [False, True])
+def test_results_from_when_octaves_matrices_were_transposed_do_not_match(is_octave):
+    with h5py.File("a.h5", "w") as file:
+        file.update({"H/type": np.bytes_("matrix"), "H/value": MATRIX.real})
+        file["H"].attrs.update({"OCTAVE_NEW_FORMAT": 1} if is_octave else {})
+    with closing(ChannelFile(Path("a.h5"), "H/value")) as channels:
+        assert (channels.fingerprint != hashlib.sha256(Path("a.h5").read_bytes()).hexdigest()) == is_octave
 
 
 @pytest.mark.parametrize("label", ["étude κ 中", "ok 👍"])

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from xlsim.errors import InputError, RunError
 from xlsim.matrices.reading import ArrayFile
+from xlsim.matrices.stored import PlainArray
 
 
 class ChannelFile:
@@ -42,6 +43,9 @@ class ChannelFile:
         for file in self.array.files:
             with file.open("rb") as stream:
                 digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
+        # Results of format 1 hold Octave's H/value read transposed, and must not be resumed from the same contents.
+        if isinstance(self.array, PlainArray) and self.array.reversed_axes and self.variable.lower().endswith("/value"):
+            digests.append("octave")
         return "+".join(digests)
 
     def check_unchanged(self) -> None:

@@ -83,7 +83,7 @@ class PlainArray(StoredArray):
     """
 
     def __init__(self, files: Sequence[Path], source: Any, reversed_axes: bool = False) -> None:
-        self.source, self._step = source, -1 if reversed_axes else 1
+        self.source, self.reversed_axes, self._step = source, reversed_axes, -1 if reversed_axes else 1
         super().__init__(source.shape[:: self._step], source.dtype.kind in "cV", files)
 
     def block_length(self, axis: int) -> int:
