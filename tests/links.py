@@ -3,7 +3,7 @@
 import numpy as np
 
 from xlsim.physics.arrays import make_system
-from xlsim.physics.channel import ChannelLaw, build_channel, draw_geometry
+from xlsim.physics.channel import ChannelLaw, draw_channel
 from xlsim.physics.observation import observe
 from xlsim.physics.pilots import PilotLaw, draw_pilots
 from xlsim.physics.streams import Purpose, stream
@@ -21,7 +21,7 @@ def observe_matrix(system, H, snr_db=10.0, trial=0, seed=1):
 
 def draw_link(system=PAPER, snr_db=10.0, trial=0, seed=1, **law):
     """The channel and its observation."""
-    channel = build_channel(system, draw_geometry(ChannelLaw(**law), stream(seed, trial, Purpose.GEOMETRY)))
+    channel = draw_channel(system, ChannelLaw(**law), seed, trial)
     return channel, observe_matrix(system, channel.H, snr_db, trial, seed)
 
 

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import xlsim
-from tests.links import SMALL, decibels, draw_link
+from tests.links import decibels, draw_link
 from tests.physics.literal import ARRAYS, BAND, HARD, LONG_BAND, dense_whitener, scenario
-from xlsim.physics import wave_derivatives
 from xlsim.physics.bound import squared_error_bound
 from xlsim.physics.channel import build_channel
 from xlsim.physics.observation import whiten
@@ -119,21 +118,6 @@ def test_with_every_antenna_observed_each_unknown_costs_half_the_noise(rx, tx, b
     ends = ({key: value for key, value in ARRAYS[name].items() if key != "beams"} for name in (rx, tx))
     trial = xlsim.draw_trial(scenario(*ends, band, {"design": "orthogonal"}, **angles))
     assert bound_of(trial) == pytest.approx(unknowns * 0.1 / 2)
-
-
-@pytest.mark.parametrize("name", ["POINT", "COUPLED", "SPHERICAL", "UNIFORM_SPHERICAL", "PARABOLIC", "GENERAL"])
-def test_wave_derivatives_match_finite_differences(name):
-    model, rx, tx = getattr(wave_derivatives, name), SMALL.rx.positions[:, None], SMALL.tx.positions
-
-    def wave(parameters):
-        terms, tangent = model.expand(parameters)
-        separable = terms[0] * rx + terms[1] * rx**2 - terms[2] * tx - terms[3] * tx**2
-        cores = wave_derivatives.wave_with_derivatives(SMALL.wavenumber, rx[:, 0], tx, terms, tangent)
-        return cores * np.exp(-1j * SMALL.wavenumber * separable)
-
-    centre = np.random.default_rng(1).uniform(0.2, 0.7, len(model.free))
-    for slope, step in zip(wave(centre)[1:], 1e-6 * np.eye(len(centre)), strict=True):
-        np.testing.assert_allclose(slope, (wave(centre + step)[0] - wave(centre - step)[0]) / 2e-6, atol=1e-6)
 
 
 @pytest.mark.parametrize(("law", "parameters"), [({}, 24), ({"nlos_paths": 0}, 6), ({"kappa": 0}, 18)])

@@ -3,34 +3,38 @@ import pytest
 
 from benchmarks import plain
 from tests.links import PAPER, draw_link
-from xlsim.estimators.gridless.factored_waves import Viewpoint, Wave, WaveSpace
 from xlsim.estimators.gridless.fitting import Fit, refine
+from xlsim.estimators.gridless.forms import make_view
 from xlsim.estimators.gridless.selection import choose_models
+from xlsim.estimators.gridless.space import WaveSpace
+from xlsim.estimators.gridless.view import Wave
 from xlsim.physics.observation import whiten
-from xlsim.physics.wave_derivatives import COUPLED, POINT, SPHERICAL
+
+SPACE = WaveSpace(PAPER, 10)
+COUPLED, POINT, SPHERICAL = SPACE.coupled, SPACE.point, SPACE.spherical
 
 
 def true_fit(snr_db, models):
     channel, obs = draw_link(snr_db=snr_db, distance_m=(6, 6))
     whitened = whiten(obs)
-    view, waves = Viewpoint(WaveSpace(PAPER, 10), whitened.rx, whitened.tx, 1e-9), []
+    view, waves = make_view(SPACE, whitened.rx, whitened.tx, 1e-9), []
     for path, model in zip(channel.geometry.paths, models, strict=True):
         terms = np.array([*list(vars(path).values())[1:6], 1 / path.range_m])
-        waves.append(Wave(model, terms[list(model.free)]))
+        waves.append(Wave(model, terms[[5 if term is None else term for term in model.free]]))
     return channel, obs, Fit(view, whitened.Y, [view.see(wave) for wave in waves], obs.noise_var)
 
 
 def test_factored_waves_are_the_exact_channel():
     channel, _, fit = true_fit(200, [SPHERICAL, POINT, COUPLED, POINT])
-    np.testing.assert_allclose(fit.view.channel(fit.waves, fit.gains), channel.H, atol=1e-7)
+    np.testing.assert_allclose(fit.view.channel(fit.waves, fit.gains)[:, :, 0], channel.H, atol=1e-7)
     np.testing.assert_allclose(fit.gains, [path.gain for path in channel.geometry.paths], atol=1e-8)
 
 
 def test_misfit_and_gradient_are_the_literal_ones():
     _, obs, fit = true_fit(10, [SPHERICAL, POINT, COUPLED, POINT])
     measurements, combiner = plain.whiten(obs)
-    residual = measurements - combiner @ fit.view.channel(fit.waves, fit.gains) @ obs.F
-    np.testing.assert_allclose(fit.residual(), residual, atol=1e-9)
+    residual = measurements - combiner @ fit.view.channel(fit.waves, fit.gains)[:, :, 0] @ obs.F
+    np.testing.assert_allclose(fit.residual, residual, atol=1e-9)
     assert fit.misfit == pytest.approx(np.linalg.norm(residual) ** 2, rel=1e-4)
 
     def cost(step):

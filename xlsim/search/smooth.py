@@ -42,12 +42,17 @@ class Basis:
 
 
 def smooth_basis(array: AntennaArray, order: int) -> Basis:
-    """A basis of `order` nodes; the antennas themselves if there are no more than that."""
-    if order >= array.antennas:
-        return Basis(array.positions, np.eye(array.antennas))
+    """A basis of `order` nodes along a linear array; the antennas themselves if there are no more than that."""
+    return chebyshev_basis(array.positions, order)
+
+
+def chebyshev_basis(points: Reals, order: int) -> Basis:
+    """The same for any ascending `points` that lie symmetrically about zero."""
+    if order >= len(points):
+        return Basis(points, np.eye(len(points)))
     degrees = np.arange(order)
     angles = np.pi * (degrees + 0.5) / order
     coefficients = np.cos(degrees[:, None] * angles) * (2 / order)
     coefficients[0] /= 2
-    polynomials = np.cos(np.arccos(np.linspace(-1, 1, array.antennas))[:, None] * degrees)
-    return Basis(np.cos(angles) * array.aperture / 2, polynomials @ coefficients)
+    polynomials = np.cos(np.arccos(np.clip(points / points[-1], -1, 1))[:, None] * degrees)
+    return Basis(np.cos(angles) * points[-1], polynomials @ coefficients)

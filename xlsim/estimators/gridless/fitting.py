@@ -2,24 +2,36 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from xlsim.estimators.gridless.factored_waves import SeenWave, Viewpoint, Wave
-from xlsim.physics.blocks import hermitian
+from xlsim.estimators.gridless.inner_products import inner_products, synthesis
+from xlsim.estimators.gridless.view import SeenWave, View, Wave
 from xlsim.physics.metrics import energy
-from xlsim.physics.ndarrays import Complexes
-from xlsim.search.normal_equations import solve_damped
+from xlsim.physics.ndarrays import Complexes, Indices, Reals
+from xlsim.search.normal_equations import solve_damped, solve_square
 
-# No step may move a phase at the arrays' ends by more than this many radians.
+# No step may move a phase at the arrays' ends, or the band's, by more than this many radians.
 TRUST_RADIANS = 2.0
+# A pair of waves costs this share of the effort of seeing one.
+PAIR_EFFORT = 0.2
+
+
+@lru_cache(maxsize=1024)
+def _rows(counts: tuple[int, ...]) -> tuple[Indices, Indices, Indices, list[slice]]:
+    """For waves with these numbers of cores: the waves' rows, the derivatives' rows and waves, and the `spans`."""
+    starts = [0, *itertools.accumulate(counts)]
+    spans = [slice(start - at, stop - at - 1) for at, (start, stop) in enumerate(itertools.pairwise(starts))]
+    owners = np.repeat(np.arange(len(counts)), np.array(counts) - 1)
+    return np.array(starts[:-1]), np.delete(np.arange(starts[-1]), starts[:-1]), owners, spans
 
 
 class Fit:
     """Waves with their best gains, and the quadratic model cost − 2·gradientᵀΔ + Δᵀ·hessian·Δ around them.
 
     Args:
-        measurements: What the waves are to explain, shape (rx beams, tx beams).
+        measurements: What the waves are to explain, as `View.as_matrix` gives it.
         noise: The noise variance that weighs the prior against the data.
 
     Attributes:
@@ -30,102 +42,89 @@ class Fit:
         spans: Each wave's part of the parameter vector.
     """
 
-    def __init__(self, view: Viewpoint, measurements: Complexes, seen: Sequence[SeenWave], noise: float) -> None:
+    def __init__(self, view: View, measurements: Complexes, seen: Sequence[SeenWave], noise: float) -> None:
         self.view, self.measurements, self.seen, self.noise = view, measurements, list(seen), noise
-        counts = [len(wave.cores) for wave in seen]
-        starts = [0, *itertools.accumulate(counts)]
-        self.wave_rows = np.array(starts[:-1])
-        self.spans = [
-            slice(start - index, stop - index - 1) for index, (start, stop) in enumerate(itertools.pairwise(starts))
-        ]
-        self.gram, correlations = _inner_products(measurements, seen, starts)
-        derivative_rows = np.array(
-            [row for start, stop in itertools.pairwise(starts) for row in range(start + 1, stop)]
-        )
-
-        by_wave = self.gram[self.wave_rows]
-        wave_gram, mixed = by_wave[:, self.wave_rows], by_wave[:, derivative_rows]
-        # The ridge is a prior that no path carries much more than all the power; it keeps twin paths finite.
+        view.effort.spent += 1 + PAIR_EFFORT * len(seen) ** 2 / 2
+        self.wave_rows, derivative_rows, owners, self.spans = _rows(tuple([len(wave.cores) for wave in seen]))
+        self.gram, correlations = inner_products(measurements, seen)
         total = energy(measurements)
-        wave_gram.flat[:: len(seen) + 1] *= 1 + 0.1 * noise / (total + noise) + 1e-14
-        inverse_wave_gram = np.linalg.inv(wave_gram)
-        self.gains = inverse_wave_gram @ correlations[self.wave_rows]
-        self.misfit = max(total - float(np.vdot(correlations[self.wave_rows], self.gains).real), 0.0)
+        # The ridge is a prior that no path carries much more than all the power; it keeps twin paths finite.
+        ridge = 1 + 0.1 * noise / (total + noise) + 1e-14
+        if len(seen) == 1:
+            mixed, inverse = self.gram[:1, 1:], 1 / (self.gram[0, 0].real * ridge + 1e-300)
+            own, pulls, profiled = correlations[:1], correlations[1:], self.gram[1:, 1:]
+            self.gains: Complexes = own * inverse
+            adapted = mixed * inverse
+        else:
+            by_wave = self.gram[self.wave_rows]
+            wave_gram, mixed = by_wave[:, self.wave_rows], by_wave[:, derivative_rows]
+            wave_gram.flat[:: len(seen) + 1] = wave_gram.diagonal() * ridge + 1e-300
+            own, pulls = correlations[self.wave_rows], correlations[derivative_rows]
+            profiled = self.gram[derivative_rows][:, derivative_rows]
+            solved = solve_square(wave_gram, np.concatenate([own[:, None], mixed], axis=1))
+            self.gains, adapted = solved[:, 0], solved[:, 1:]
+        self.misfit = max(total - float(np.vdot(own, self.gains).real), 0.0)
 
-        scale = np.repeat(self.gains, [count - 1 for count in counts])
-        mixed_adjoint = hermitian(mixed)
-        profiled = self.gram[derivative_rows][:, derivative_rows] - mixed_adjoint @ (inverse_wave_gram @ mixed)
-        self.hessian = (scale.conj()[:, None] * profiled * scale).real.copy()
-        self.complex_gradient = scale.conj() * (correlations[derivative_rows] - mixed_adjoint @ self.gains)
-        self.gradient = self.complex_gradient.real.copy()
+        scale, mixed_adjoint = self.gains[owners], mixed.conj().T
+        conjugate = scale.conj()
+        self.hessian: Reals = (conjugate[:, None] * (profiled - mixed_adjoint @ adapted) * scale).real.copy()
+        self.complex_gradient = conjugate * (pulls - mixed_adjoint @ self.gains)
+        self.gradient: Reals = self.complex_gradient.real.copy()
         self.cost = self.misfit
-        prior = noise * view.space.prior
         for wave, span in zip(seen, self.spans, strict=True):
-            weighted = wave.tangent.T * prior
-            self.hessian[span, span] += weighted @ wave.tangent
-            self.gradient[span] -= weighted @ wave.terms
-            self.cost += float(prior @ wave.terms**2)
+            self.hessian[span, span] += noise * wave.prior_hessian
+            self.gradient[span] -= noise * wave.prior_gradient
+            self.cost += noise * wave.prior_cost
 
     @property
     def waves(self) -> list[Wave]:
         return [seen.wave for seen in self.seen]
 
+    @cached_property
     def residual(self) -> Complexes:
-        lefts = [seen.left @ (gain * seen.cores[0]) for seen, gain in zip(self.seen, self.gains, strict=True)]
-        return np.asarray(
-            self.measurements - np.hstack(lefts) @ hermitian(np.hstack([seen.right for seen in self.seen]))
-        )
+        return np.asarray(self.measurements - synthesis(self.seen, self.gains))
 
-    def with_waves(self, waves: Sequence[Wave]) -> "Fit":
-        return Fit(self.view, self.measurements, [self.view.see(wave) for wave in waves], self.noise)
+    @cached_property
+    def energies(self) -> Reals:
+        """What each path adds to the measurements."""
+        return np.asarray(np.abs(self.gains) ** 2 * self.gram.diagonal()[self.wave_rows].real)
 
+    @cached_property
+    def step(self) -> Reals:
+        """The Gauss-Newton step."""
+        return solve_damped(self.hessian, self.gradient, 1e-9)
 
-def _inner_products(
-    measurements: Complexes, seen: Sequence[SeenWave], starts: list[int]
-) -> tuple[Complexes, Complexes]:
-    """The Gram matrix of all waves and derivatives, and their correlations with the measurements.
+    @property
+    def promised_cost(self) -> float:
+        """The cost after `step`, as the quadratic model predicts it."""
+        return self.cost - float(self.step @ self.gradient)
 
-    ⟨L₁C₁R₁ᴴ, L₂C₂R₂ᴴ⟩ = ⟨C₁, (L₁ᴴL₂)·C₂·(R₂ᴴR₁)⟩, so nothing larger than a core is formed.
-    """
-    left = np.concatenate([wave.left for wave in seen], axis=1)
-    right = np.concatenate([wave.right for wave in seen], axis=1)
-    left_adjoint = hermitian(left)
-    left_gram, right_gram = left_adjoint @ left, hermitian(right) @ right
-    reduced = left_adjoint @ measurements
-    rows, rx_nodes, tx_nodes = (
-        [slice(*pair) for pair in itertools.pairwise(edges)]
-        for edges in (
-            starts,
-            [0, *itertools.accumulate(wave.left.shape[1] for wave in seen)],
-            [0, *itertools.accumulate(wave.right.shape[1] for wave in seen)],
-        )
-    )
-    gram, correlations = np.empty((starts[-1], starts[-1]), complex), np.empty(starts[-1], complex)
-    for p, first in enumerate(seen):
-        flat = first.cores.reshape(len(first.cores), -1).conj()
-        correlations[rows[p]] = flat @ (reduced[rx_nodes[p]] @ first.right).ravel()
-        for q, second in enumerate(seen[p:], p):
-            moved = left_gram[rx_nodes[p], rx_nodes[q]] @ second.cores @ right_gram[tx_nodes[q], tx_nodes[p]]
-            gram[rows[p], rows[q]] = block = flat @ moved.reshape(len(moved), -1).T
-            if q > p:
-                gram[rows[q], rows[p]] = block.conj().T
-    return gram, correlations
+    def with_waves(self, waves: Sequence[Wave], view: View | None = None) -> "Fit":
+        """Another fit to the same measurements. Waves that are unchanged are not computed again."""
+        known = {} if view else {id(seen.wave): seen for seen in self.seen}
+        view = view or self.view
+        return Fit(view, self.measurements, [known.get(id(wave)) or view.see(wave) for wave in waves], self.noise)
+
+    def alone(self, index: int) -> "Fit":
+        """One path, fitted to what the others leave."""
+        if len(self.seen) == 1:
+            return self
+        own = synthesis(self.seen[index : index + 1], self.gains[index : index + 1])
+        return Fit(self.view, self.residual + own, self.seen[index : index + 1], self.noise)
 
 
 def refine(fit: Fit, enough: float, most_steps: int) -> Fit:
     """Step until the next step promises to lower the cost by less than `enough`."""
-    damping = 1e-9
+    damping = 0.0
     for _ in range(most_steps):
-        step = solve_damped(fit.hessian, fit.gradient, damping)
-        if step @ fit.gradient < enough:
+        step = solve_damped(fit.hessian, fit.gradient, damping) if damping > 1e-9 else fit.step
+        if not step @ fit.gradient >= enough:
             break
         moves = [seen.tangent @ step[span] for seen, span in zip(fit.seen, fit.spans, strict=True)]
         reach = float(np.abs(np.array(moves) * fit.view.space.edge_phases).max())
         if reach > TRUST_RADIANS:
-            step *= TRUST_RADIANS / reach
-        moved = fit.with_waves(
-            [Wave(wave.model, wave.parameters + step[span]) for wave, span in zip(fit.waves, fit.spans, strict=True)]
-        )
+            step = step * (TRUST_RADIANS / reach)
+        moved = fit.with_waves([wave.moved(step[span]) for wave, span in zip(fit.waves, fit.spans, strict=True)])
         if moved.cost < fit.cost:
             fit, damping = moved, damping / 5
         else:

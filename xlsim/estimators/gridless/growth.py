@@ -4,79 +4,95 @@ Over a small central patch of both arrays every wave is nearly an outer product.
 followed as the patch doubles: each fit is close enough to start the next.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
-from xlsim.estimators.gridless.factored_waves import Viewpoint, Wave, WaveSpace
+from xlsim.estimators.gridless.detection import Grid
 from xlsim.estimators.gridless.fitting import Fit, refine
+from xlsim.estimators.gridless.forms import make_grid, make_view
 from xlsim.estimators.gridless.selection import choose_models
-from xlsim.physics.arrays import AntennaArray, System
-from xlsim.physics.blocks import Beamformer, block_diagonal, hermitian
+from xlsim.estimators.gridless.space import WaveSpace
+from xlsim.estimators.gridless.view import View, Wave
+from xlsim.physics.arrays import AntennaArray
+from xlsim.physics.blocks import Beamformer
 from xlsim.physics.layouts import Layout
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Indices
-from xlsim.physics.wave_derivatives import COUPLED, COUPLING, POINT
 
 # An outer product captures most of a wave whose coupling stays below this many radians at the corners.
 MILD_COUPLING = 4.0
 # In the smallest patch, a source at the grid's least distance has no more coupling than this.
 FLAT_COUPLING = 1.5
-OVERSAMPLING = 4
+LEAST_ANTENNAS = 16
+# The smallest patch suits nearer waves and the next one weaker waves, so a start is grown from each.
+STARTS = 2
 
 
-def central_patches(space: WaveSpace, min_distance: float) -> list[WaveSpace]:
+@dataclass(frozen=True)
+class Patch:
+    """A central part of both arrays, which of their `antennas` it has, and a `grid` if waves start from it."""
+
+    space: WaveSpace
+    antennas: tuple[Indices, Indices]
+    grid: Grid | None = None
+
+
+def central_patches(space: WaveSpace) -> list[Patch]:
     """Ever larger central parts of the arrays; none if the coupling is mild anyway."""
-    patches: list[WaveSpace] = []
-    while space.edge_phases[COUPLING] / min_distance > (FLAT_COUPLING if patches else MILD_COUPLING):
-        rx, tx = _halved(space.system.rx), _halved(space.system.tx)
-        if (rx, tx) == (space.system.rx, space.system.tx):
+    patches: list[Patch] = []
+    kept = [np.arange(len(offsets)) for offsets in space.offsets]
+    while space.edge_phases[list(space.family.coupling)].sum() / space.min_distance > (
+        FLAT_COUPLING if patches else MILD_COUPLING
+    ):
+        (rx, rows), (tx, columns) = _halved(space.system.rx), _halved(space.system.tx)
+        if len(rows) + len(columns) == sum(map(len, kept)):
             break
-        space = WaveSpace(System(space.system.carrier_hz, rx, tx), min_distance)
-        patches.insert(0, space)
-    return patches
+        kept = [kept[0][rows], kept[1][columns]]
+        space = WaveSpace(replace(space.system, rx=rx, tx=tx), space.min_distance)
+        patches.insert(0, Patch(space, (kept[0], kept[1])))
+    return [replace(patch, grid=make_grid(patch.space)) if at < STARTS else patch for at, patch in enumerate(patches)]
 
 
-def _halved(array: AntennaArray) -> AntennaArray:
-    # Trimming both ends alike keeps the centre, and with it the meaning of every term.
-    trim = array.antennas // 4
-    return replace(array, layout=Layout(array.coordinates[trim:-trim])) if array.antennas >= 32 else array
+def _halved(array: AntennaArray) -> tuple[AntennaArray, Indices]:
+    """The central half along each axis. The centre stays, and with it the meaning of every term."""
+    reach = np.abs(array.layout.offsets)
+    inner = np.flatnonzero((reach <= 0.51 * reach.max(axis=0)).all(axis=1))
+    if len(inner) < LEAST_ANTENNAS or not np.array_equal(Layout(array.coordinates[inner]).frame, array.layout.frame):
+        inner = np.arange(array.antennas)
+    return replace(array, layout=Layout(array.coordinates[inner]), rf_chains=1), inner
 
 
-def grown_waves(patches: list[WaveSpace], view: Viewpoint, residual: Complexes) -> list[Wave]:
-    """The strongest wave at the centre of the arrays.
-
-    It is grown from each of the two smallest patches: the smaller suits nearer waves, and the larger weaker ones.
-    """
-    dense = block_diagonal(view.rx.blocks), block_diagonal(view.tx.blocks)
+def grown_waves(patches: list[Patch], view: View, residual: Complexes) -> list[Wave]:
+    """The strongest wave at the centre of the arrays, as grown from each start."""
     waves: list[Wave] = []
     for patch in patches:
-        (rows, rx), (columns, tx) = _central(dense[0], patch.system.rx), _central(dense[1], patch.system.tx)
-        measurements = residual[np.ix_(rows, columns)]
-        narrowed = Viewpoint(patch, Beamformer(rx[None]), Beamformer(tx[None]), 1e-2)
+        space = patch.space
+        (rows, rx), (columns, tx) = _central(view.rx, patch.antennas[0]), _central(view.tx, patch.antennas[1])
+        narrowed = make_view(space, rx, tx, 1e-2)
+        narrowed.effort = view.effort
+        measurements = narrowed.as_matrix(residual.reshape(view.shape)[np.ix_(rows, columns)])
         # What the rest of the arrays received counts as noise here.
         noise = energy(measurements) / measurements.size + 1e-300
-        if len(waves) < 2:
-            waves.append(_plane_wave(measurements, rx, tx))
+        if patch.grid:
+            terms, _ = patch.grid.detector(rx, tx).peak(measurements, narrowed, space.min_distance)
+            waves.append(Wave(space.coupled, space.coupled.nearest(terms)))
         for index, wave in enumerate(waves):
-            fit = refine(Fit(narrowed, measurements, [narrowed.see(wave)], noise), noise, 10)
+            fit = refine(Fit(narrowed, measurements, [narrowed.see(_within(space, wave))], noise), noise, 10)
             # A small patch cannot yet show the coupling that a larger one will need.
             chosen = (choose_models(fit) or fit.waves)[0]
-            waves[index] = fit.waves[0] if chosen.model is POINT else chosen
-    return waves
+            waves[index] = fit.waves[0] if chosen.model is space.point else chosen
+    return [_within(view.space, wave) for wave in waves]
 
 
-def _central(beamformer: Complexes, patch: AntennaArray) -> tuple[Indices, Complexes]:
+def _within(space: WaveSpace, wave: Wave) -> Wave:
+    return Wave(next(model for model in space.prices if model.name == wave.model.name), wave.parameters)
+
+
+def _central(beamformer: Beamformer, antennas: Indices) -> tuple[Indices, Beamformer]:
     """The beams that see the patch, and their weights on it."""
-    first = (beamformer.shape[1] - patch.antennas) // 2
-    weights = beamformer[:, first : first + patch.antennas]
-    beams = np.flatnonzero(weights.any(axis=1))
-    return beams, weights[beams]
-
-
-def _plane_wave(measurements: Complexes, rx: Complexes, tx: Complexes) -> Wave:
-    columns = [fft.fft(weights, OVERSAMPLING * weights.shape[1]) for weights in (rx, tx)]
-    left, right = (each / (np.linalg.norm(each, axis=0) + 1e-300) for each in columns)
-    row, column = divmod(int(np.abs(hermitian(left) @ measurements @ right).argmax()), right.shape[1])
-    return Wave(COUPLED, 2 * np.array([fft.fftfreq(left.shape[1])[row], 0, fft.fftfreq(right.shape[1])[column], 0, 0]))
+    count, beams, size = beamformer.blocks.shape
+    weights = np.zeros((count, beams, len(antennas)), complex)
+    weights[antennas // size, :, np.arange(len(antennas))] = beamformer.blocks[antennas // size, :, antennas % size]
+    seeing = np.flatnonzero(weights.reshape(count * beams, -1).any(axis=1))
+    return seeing, Beamformer(weights.reshape(1, count * beams, -1)[:, seeing])

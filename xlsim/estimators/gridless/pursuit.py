@@ -1,167 +1,226 @@
-"""The greedy loop: add the strongest remaining path, settle all of them together, stop at the noise."""
+"""The greedy search for sharp paths: detect, fit, settle, explain what is left, and stop."""
 
 import math
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from xlsim.estimators.gridless.detection import CoarseGrid, Detector, false_alarm_threshold
-from xlsim.estimators.gridless.factored_waves import SeenWave, Viewpoint, Wave, WaveSpace
+from xlsim.estimators.gridless.crowding import Crowding
+from xlsim.estimators.gridless.detection import false_alarm_threshold
+from xlsim.estimators.gridless.evidence import Evidence
 from xlsim.estimators.gridless.fitting import Fit, refine
+from xlsim.estimators.gridless.forms import make_grid
 from xlsim.estimators.gridless.growth import central_patches, grown_waves
-from xlsim.estimators.gridless.selection import choose_models, penalty, removal_costs, wrapped
-from xlsim.estimators.gridless.twins import TWIN_CREDIT, suspected_twin, twin_count
-from xlsim.physics.arrays import System
+from xlsim.estimators.gridless.lobes import Lobes, best_lobe
+from xlsim.estimators.gridless.reshaping import suspect_axes, with_new_profiles, with_shared_profile
+from xlsim.estimators.gridless.settling import Settler
+from xlsim.estimators.gridless.space import WaveSpace
+from xlsim.estimators.gridless.twins import twin_of, unevenness
+from xlsim.estimators.gridless.view import BAND, SeenWave, View, Wave
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Reals
-from xlsim.physics.observation import Whitened
-from xlsim.physics.wave_derivatives import COUPLED
 
-# Double precision resolves misfits down to about this share of the measurements' energy, per measurement.
-NOISE_FLOOR = 1e-10
-# A peak with this share of the threshold may still pass it once it is refined.
-PROMISING = 0.8
-# With this many measurements, the residual's level is known well enough to overrule a smaller stated noise.
-TRUSTED_MEASUREMENTS = 1024
+# A path this many times above the threshold needs only a rough fit at first; a weaker one must show its full energy.
+STRONG = 20
+ROUGH_GAIN, FULL_GAIN, MOST_STEPS = 10.0, 0.5, 20
+# A peak that explains less than this share of the residual may be part of a strongly coupled wave.
+COUPLED_SHARE = 0.25
+# Peaks within this many radians at the arrays' ends of a known path may be that path's misfit.
+OVERLAP_RADIANS = 2 * np.pi
+# Errors of the antennas' gains leave peaks with less than this share of the measurements' energy.
+FAINT_SHARE = 0.003
+# Steps that a new path gets to show that it explains more than a new profile.
+RIVAL_STEPS = 3
+# The highest of n even peaks has about ln(n) times their mean energy, and seldom this much more.
+PEAK_ALLOWANCE = 8
+DEFAULT_MAX_PATHS = 24
+# The effort that a trial may take for each path that it may have. A clean path takes about 15.
+EFFORT_PER_PATH = 250
+# After the first path, sources are looked for from this share of the nearest one's distance, or from `min_distance`.
+NEARER = 0.7
 
 
-class GridlessSearch:
+class PathSearch:
     """The part of the search that no trial changes."""
 
-    def __init__(self, system: System, min_distance: float, false_alarm: float, max_paths: int) -> None:
-        self.space = WaveSpace(system, min_distance)
-        self.grids = CoarseGrid(system.rx, 1, min_distance), CoarseGrid(system.tx, -1, min_distance)
-        self.patches = central_patches(self.space, min_distance)
-        # Curvature and coupling, being refined too, give noise about three more chances per cell.
-        cells = 3 * math.prod(max(grid.scanner.dictionary.size / 2, 1) for grid in self.grids)
-        self.threshold = false_alarm_threshold(cells, false_alarm)
-        self.max_paths = max(1, min(max_paths, system.rx.beams * system.tx.beams // 4))
+    def __init__(self, space: WaveSpace, false_alarm: float, max_paths: int) -> None:
+        self.space, self.grid = space, make_grid(space)
+        self.patches, self.lobes = central_patches(space), Lobes(space)
+        self.threshold = false_alarm_threshold(self.grid.cells, false_alarm)
+        self.most_effort = EFFORT_PER_PATH * max(max_paths, DEFAULT_MAX_PATHS) * (1 + self.lobes.count / 4)
+        self.max_paths = max(1, min(max_paths, math.prod(space.system.observation_shape) // 4))
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The best wave on the grid, and the energy that it would take out of the residual."""
+
+    terms: Reals
+    captured: float
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Where the search ended.
+
+    Attributes:
+        fit: None if nothing stands out from the noise.
+        ending: "noise" if no peak is left, "diffuse" if the peaks left are a cluster's, or "limit".
+        last_peak: The strongest peak that was left out.
+    """
+
+    fit: Fit | None
+    ending: Literal["noise", "diffuse", "limit"]
+    last_peak: Peak
+    is_settled: bool = True
 
 
 class Pursuit:
     """One trial's search."""
 
-    def __init__(self, search: GridlessSearch, whitened: Whitened, noise_var: float | None) -> None:
-        self._search, self._measurements, self._stated_noise = search, whitened.Y, noise_var
-        self._twin_credit = min(TWIN_CREDIT, search.threshold / 2)
-        self._total = energy(whitened.Y)
-        self._detector = Detector(*search.grids, whitened.rx, whitened.tx)
-        self._view = Viewpoint(search.space, whitened.rx, whitened.tx, 1e-3)
+    def __init__(self, search: PathSearch, view: View, measurements: Complexes, evidence: Evidence) -> None:
+        self._search, self._view, self._measurements, self._evidence = search, view, measurements, evidence
+        self._detector = search.grid.detector(view.rx, view.tx)
+        self.settler = Settler(evidence, search.lobes, search.most_effort)
+        self._crowding = Crowding(evidence, max(search.max_paths, DEFAULT_MAX_PATHS))
+        self._distance = 0.0
+        self._refused: set[tuple[str, int]] = set()
+        self._peak = Peak(np.zeros(search.space.family.size), 0.0)
 
-    def _measured_noise(self, misfit: float, paths: int) -> float:
-        size = self._measurements.size
-        return max(misfit / max(size - 3 * paths, size / 4), NOISE_FLOOR * self._total / size)
-
-    def _noise(self, misfit: float, paths: int) -> float:
-        """The level that fits work against: noise, and the paths not yet found."""
-        return max(self._measured_noise(misfit, paths), self._stated_noise or 0.0)
-
-    def _detection_noise(self, misfit: float, paths: int) -> float:
-        measured = self._measured_noise(misfit, paths)
-        if self._stated_noise is None:
-            return measured
-        return max(self._stated_noise, measured * min(1, self._measurements.size / TRUSTED_MEASUREMENTS))
-
-    def run(self) -> Fit | None:
-        """The settled fit, or None if nothing stands out from the noise."""
+    def run(self) -> Paths:
         best: Fit | None = None
-        seen: list[SeenWave] = []
-        residual, settled = self._measurements, True
-        for _ in range(4 * self._search.max_paths):
-            found = self._next_path(residual, seen, settled) if len(seen) < self._search.max_paths else None
-            if found is not None:
-                seen.append(found.seen[0])
-                residual, settled = found.residual(), False
-                continue
-            if settled:
-                twin = suspected_twin(best) if best and len(seen) < self._search.max_paths else None
-                if twin is None:
-                    break
-                seen.append(twin)
-            fit = self._settle(seen, energy(residual))
-            if fit is None or not self._beats(fit, best):
-                break
-            best, seen, residual, settled = fit, list(fit.seen), fit.residual(), True
-        return best
+        while True:
+            residual, known = (best.residual, best.seen) if best else (self._measurements, [])
+            self._view = best.view if best else self._view
+            self._detect(residual)
+            path = self._fit_peak(residual, known)
+            move, start = self._best_reshaping(best, path) if best else (None, None)
+            if start is None and path is not None:
+                path = self._crowding.examine(path, known)
+                if self._crowding.is_diffuse:
+                    return Paths(best, "diffuse", self._peak)
+                if len(known) >= self._search.max_paths:
+                    return Paths(best, "limit", self._peak)
+                start = self._with_isolated_paths(path, known)
+                if self._crowding.is_diffuse:
+                    return Paths(start, "diffuse", self._peak, is_settled=False)
+            if start is None and best and len(known) < self._search.max_paths:
+                start = self._with_twin(best)
+            if start is None:
+                return Paths(best, "noise", self._peak)
+            fit = self.settler.settle(start)
+            if fit is not None and self._evidence.prefers(fit, best):
+                best = fit
+            elif move is None:
+                return Paths(best, "noise", self._peak)
+            else:
+                self._refused.add(move)
+            if self.settler.is_spent(start):
+                return Paths(best, "limit", self._peak)
 
-    def _next_path(self, residual: Complexes, seen: list[SeenWave], settled: bool) -> Fit | None:
-        """The strongest remaining path, fitted alone. None if there is none, or if the others must settle first."""
-        start, captured = self._detector.peak(residual)
-        misfit, threshold = energy(residual), self._search.threshold
-        if captured <= PROMISING * threshold * self._detection_noise(misfit - captured, len(seen) + 1):
+    def _detect(self, residual: Complexes) -> None:
+        self._peak = Peak(*self._detector.peak(residual, self._view, self._distance))
+
+    def _is_promising(self, residual: Complexes, paths: int) -> bool:
+        """Whether the peak may pass the threshold once it is refined."""
+        noise = self._evidence.detection_noise(energy(residual) - self._peak.captured, paths + 1)
+        return self._peak.captured > self._detector.promising * self._evidence.threshold * noise
+
+    def _fit_peak(self, residual: Complexes, known: list[SeenWave]) -> Fit | None:
+        """The peak as a path, fitted alone; None if it does not pass the threshold."""
+        if not self._is_promising(residual, len(known)):
             return None
-        if not settled and any(self._overlap(start, other.terms) for other in seen):
-            return None
-        noise = self._noise(misfit - captured, len(seen) + 1)
-        fit = Fit(self._view, residual, [self._view.see(Wave(COUPLED, np.append(start, 0)))], noise)
-        if self._search.patches and captured < misfit / 4 and captured > 2 * threshold * noise:
-            grown = grown_waves(self._search.patches, self._view, residual)
+        search, view, captured = self._search, self._view, self._peak.captured
+        misfit, threshold = energy(residual), self._evidence.threshold
+        noise = self._evidence.fitting_noise(misfit - captured, len(known) + 1)
+        fit = Fit(view, residual, [view.see(self._first_wave(self._peak.terms))], noise)
+        if search.patches and 2 * threshold * noise < captured < COUPLED_SHARE * misfit:
+            grown = grown_waves(search.patches, view, residual)
             fit = min(fit, *(fit.with_waves([wave]) for wave in grown), key=lambda each: each.cost)
-        # A strong path needs only a rough fit for now; a weak one must show its full energy.
-        fit = refine(fit, 10 * noise if misfit - fit.cost > 20 * threshold * noise else 0.5 * noise, 20)
-        if misfit - fit.cost <= threshold * self._detection_noise(fit.misfit, len(seen) + 1):
+        enough = ROUGH_GAIN if misfit - fit.cost > STRONG * threshold * noise else FULL_GAIN
+        fit = refine(fit, enough * noise, MOST_STEPS)
+        if search.lobes.exist_for(fit.seen[0]):
+            fit = best_lobe(fit, search.lobes)
+        if misfit - fit.cost <= threshold * self._evidence.detection_noise(fit.misfit, len(known) + 1):
             return None
+        self._note_distance(fit.seen[0].terms)
         return fit
 
-    def _overlap(self, start: Reals, terms: Reals) -> bool:
-        """Whether a peak lies within a known path's beams at both ends, where it may be that path's misfit."""
-        phases = self._search.space.edge_phases
-        apart = np.abs(wrapped(start - terms[:4])[::2]) * phases[0:4:2]
-        return bool(np.all(apart <= 2 * np.pi + abs(terms[4]) * phases[4]))
+    def _first_wave(self, terms: Reals) -> Wave:
+        space = self._search.space
+        direction = terms[space.family.directions]
+        # One array sees every source as a sphere, whose distance is ill-defined only toward endfire.
+        model = (
+            space.coupled if space.is_two_ended else space.spherical if direction @ direction < 0.85 else space.point
+        )
+        return Wave(model, model.nearest(terms))
 
-    def _settle(self, seen: list[SeenWave], misfit: float) -> Fit | None:
-        """Refine the paths together, choose their models and drop those that no longer pay."""
-        fit = Fit(self._view, self._measurements, seen, self._noise(misfit, len(seen)))
-        fit = self._converge(fit, 1.0)
-        fit = self._remodel(fit)
-        while True:
-            pruned = self._prune(fit)
-            if pruned is fit or pruned is None:
-                return pruned
-            fit = self._remodel(pruned)
+    def _note_distance(self, terms: Reals) -> None:
+        space = self._search.space
+        curvature = max((abs(terms[term]) for end in space.family.ends for term in end.curvature), default=0)
+        self._distance = min(self._distance or space.min_distance, NEARER / max(2 * curvature, 1e-9))
 
-    def _converge(self, fit: Fit, enough: float) -> Fit:
-        """Refine to `enough` noise variances, following the noise level down as the fit improves."""
-        while True:
-            noise = self._noise(fit.misfit, len(fit.seen))
-            tolerance = min(0.1 * math.sqrt(noise / self._total), 1e-3)
-            if tolerance < self._view.tolerance / 2 or not 0.8 < noise / fit.noise < 1.25:
-                self._view = Viewpoint(self._view.space, self._view.rx, self._view.tx, tolerance)
-                fit = Fit(self._view, self._measurements, [self._view.see(wave) for wave in fit.waves], noise)
-            fit = refine(fit, enough * fit.noise, 30)
-            if self._noise(fit.misfit, len(fit.seen)) > 0.8 * fit.noise:
-                return fit
-
-    def _remodel(self, fit: Fit) -> Fit:
-        waves = choose_models(fit)
-        if waves is not None:
-            remodelled = self._converge(fit.with_waves(waves), 0.1)
-            if self._beats(remodelled, fit):
-                return remodelled
-        return self._converge(fit, 0.1)
-
-    def _prune(self, fit: Fit) -> Fit | None:
-        """The fit without one needless path, or the same fit if all are needed."""
-        if len(fit.seen) == 1:
-            return fit if self._beats(fit, None) else None
-        costs = removal_costs(fit)
-        for index in np.argsort(costs):
-            if costs[index] > 1.5 * self._search.threshold * fit.noise:
+    def _with_isolated_paths(self, path: Fit, known: list[SeenWave]) -> Fit:
+        """All paths, after adding further peaks for as long as none could be another path's misfit."""
+        seen, residual = [*known, *path.seen], path.residual
+        while len(seen) < self._search.max_paths and not self.settler.is_spent(path):
+            self._detect(residual)
+            if not self._is_promising(residual, len(seen)) or self._may_be_misfit(seen, residual):
                 break
-            others = [seen for other, seen in enumerate(fit.seen) if other != index]
-            reduced = refine(Fit(fit.view, fit.measurements, others, fit.noise), 0.5 * fit.noise, 15)
-            if self._beats(reduced, fit):
-                return reduced
-        return fit
+            found = self._fit_peak(residual, seen)
+            if found is None:
+                break
+            found = self._crowding.examine(found, seen)
+            if self._crowding.is_diffuse:
+                # Errors of gain look crowded too, so they get their chance first.
+                self._crowding.is_diffuse = not self._suspects_gain_errors(residual)
+                break
+            seen, residual = [*seen, *found.seen], found.residual
+        return Fit(self._view, self._measurements, seen, self._evidence.fitting_noise(energy(residual), len(seen)))
 
-    def _beats(self, fit: Fit, rival: Fit | None) -> bool:
-        """Whether `fit` has the lower penalised cost. None stands for no path at all."""
-        contenders = [fit] if rival is None else [fit, rival]
-        noise = min(self._detection_noise(each.misfit, len(each.seen)) for each in contenders)
+    def _may_be_misfit(self, seen: list[SeenWave], residual: Complexes) -> bool:
+        """Whether the peak lies within a known path's beams, or the residual looks like errors of gain."""
+        space, terms = self._search.space, np.array([wave.terms for wave in seen])
+        coupling = list(space.family.coupling)
+        widths = OVERLAP_RADIANS + np.abs(terms[:, coupling]) @ space.edge_phases[coupling]
+        apart = np.abs(space.wrapped(terms - self._peak.terms) * space.beam_phases).max(axis=1)
+        if np.any(apart <= widths):
+            # Among rays, settling would be wasted.
+            return not self._crowding.is_suspect(self._peak.terms)
+        return self._peak.captured < FAINT_SHARE * self._evidence.total and self._suspects_gain_errors(residual)
 
-        def score(each: Fit | None) -> float:
-            if each is None:
-                return self._total / noise
-            price = penalty(each.waves, self._search.threshold) - self._twin_credit * twin_count(each)
-            return each.misfit / noise + (each.cost - each.misfit) / each.noise + price
+    def _suspects_gain_errors(self, residual: Complexes) -> bool:
+        suspects = suspect_axes(self._view, self._measurements - residual, residual, self._evidence.stated_noise)
+        return any(("shared", axis) not in self._refused for axis in suspects)
 
-        return score(fit) < score(rival)
+    def _best_reshaping(self, fit: Fit, path: Fit | None) -> tuple[tuple[str, int] | None, Fit | None]:
+        """The new profile that gains most, if that is more than the next path would."""
+        trials = {
+            ("shared", axis): with_shared_profile(fit, axis)
+            for axis in suspect_axes(
+                fit.view, fit.measurements - fit.residual, fit.residual, self._evidence.stated_noise
+            )
+            if ("shared", axis) not in self._refused
+        }
+        for index in np.flatnonzero(unevenness(fit) > 1).tolist():
+            if ("own", index) not in self._refused:
+                trials["own", index] = with_new_profiles(fit, index)
+        gains = {move: self._evidence.advantage(trial, fit) for move, trial in trials.items() if trial is not fit}
+        if not gains:
+            return None, None
+        move = max(gains, key=gains.__getitem__)
+        rivals = [Fit(fit.view, fit.measurements, [*fit.seen, *path.seen], fit.noise)] if path else []
+        rivals += filter(None, [self._with_twin(fit)] if move[0] == "own" else [])
+        to_beat = max([0, *(self._evidence.advantage(refine(each, fit.noise, RIVAL_STEPS), fit) for each in rivals)])
+        if move[0] == "shared" and move[1] != BAND:
+            # Errors of gain spread evenly over all directions, so a peak that holds much of their energy is a path.
+            beams = fit.view.shape[move[1]]
+            to_beat *= max(beams / (math.log(beams) + PEAK_ALLOWANCE), 1)
+        return (move, trials[move]) if gains[move] > to_beat else (None, None)
+
+    def _with_twin(self, fit: Fit) -> Fit | None:
+        scores = unevenness(fit)
+        if scores.max() < 1:
+            return None
+        return Fit(fit.view, fit.measurements, [*fit.seen, twin_of(fit, int(scores.argmax()))], fit.noise)

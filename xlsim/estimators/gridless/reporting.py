@@ -4,50 +4,102 @@ import math
 
 import numpy as np
 
-from xlsim.estimators.gridless.factored_waves import Wave
 from xlsim.estimators.gridless.fitting import Fit
-from xlsim.estimators.gridless.selection import wrapped
+from xlsim.estimators.gridless.space import WaveSpace
+from xlsim.estimators.gridless.view import RX, TX, SeenWave, Wave, leg_distance_inverse
+from xlsim.physics.arrays import SPEED_OF_LIGHT
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import Path
-from xlsim.physics.wave_derivatives import POINT
-from xlsim.search.normal_equations import solve_damped
+from xlsim.search.normal_equations import solve_square
 
-# A range is reported when its inverse stands this many standard deviations from zero.
+# A distance is reported when its inverse stands this many standard deviations from zero.
 SIGNIFICANCE = 3
 
 
-def shrunk_gains(fit: Fit) -> Complexes:
-    """The gains, less the noise that each path's parameters have soaked up: half a variance per real parameter.
+def soaked_noise(wave: Wave) -> float:
+    """The noise that a path's unknowns take up, in variances: half of one for each real parameter."""
+    return len(wave.parameters) / 2 + 1 + sum(profile.error for profile in wave.profiles if profile)
 
-    This James-Stein step matters only for paths near the threshold.
-    """
-    energies = np.abs(fit.gains) ** 2 * fit.gram.diagonal()[fit.wave_rows].real
-    soaked = fit.noise * np.array([len(wave.parameters) / 2 + 1 for wave in fit.waves])
-    return np.asarray(fit.gains * (1 - soaked / np.maximum(energies, 2 * soaked)))
+
+def shrunk_gains(fit: Fit) -> Complexes:
+    """The gains, less the noise that they have soaked up. This James-Stein step matters only near the threshold."""
+    soaked = fit.noise * np.array([soaked_noise(wave) for wave in fit.waves])
+    return np.asarray(fit.gains * (1 - soaked / np.maximum(fit.energies, 2 * soaked)))
 
 
 def fitted_paths(fit: Fit, gains: Complexes) -> tuple[Path, ...]:
     """Strongest first."""
-    covariance = fit.noise / 2 * solve_damped(fit.hessian, np.eye(len(fit.hessian)))
-    deviations = np.sqrt(np.abs(covariance.diagonal()))
-    system = fit.view.space.system
-    paths = []
-    for seen, gain, span in zip(fit.seen, gains, fit.spans, strict=True):
-        terms = wrapped(seen.terms)
-        # Moving a direction by 2 negates the response of an array with an even number of antennas.
-        turns = np.rint((seen.terms - terms)[0:4:2] / 2) @ [system.rx.antennas - 1, system.tx.antennas - 1]
-        rx_direction, rx_curvature, tx_direction, tx_curvature, coupling = terms[:5].tolist()
-        range_m = _range(seen.wave, terms, deviations[span])
-        gain = complex(gain) * (-1) ** int(turns % 2)
-        paths.append(Path(gain, rx_direction, rx_curvature, tx_direction, tx_curvature, coupling, range_m))
+    deviations = np.zeros(0)
+    if len(fit.hessian):
+        damped = fit.hessian + np.diag(1e-12 * np.abs(fit.hessian.diagonal()) + 1e-30)
+        deviations = np.sqrt(fit.noise / 2 * np.abs(solve_square(damped, np.eye(len(damped))).diagonal()))
+    parts = zip(fit.seen, gains.tolist(), fit.spans, strict=True)
+    paths = [_path(fit.view.space, seen, gain, deviations[span]) for seen, gain, span in parts]
     return tuple(sorted(paths, key=lambda path: -abs(path.gain)))
 
 
-def _range(wave: Wave, terms: Reals, deviations: Reals) -> float:
-    """The path's length: the range of a spherical wave, or the sum of a point scatterer's two distances."""
-    if wave.model.has_range and wave.parameters[-1] > SIGNIFICANCE * deviations[-1]:
-        return 1 / float(wave.parameters[-1])
-    curvatures = terms[1:4:2] * [1, -1]
-    if wave.model is POINT and np.all(curvatures > SIGNIFICANCE * deviations[1::2]):
-        return float(np.sum((1 - terms[0:4:2] ** 2) / (2 * curvatures)))
-    return math.nan
+def _path(space: WaveSpace, seen: SeenWave, gain: complex, deviations: Reals) -> Path:
+    family, terms = space.family, _principal_terms(space, seen)
+    # Moving by whole periods turns the wave by the same angle at every antenna and subcarrier.
+    if (moved := seen.terms - terms).any():
+        first = family.monomials(*(offsets[:1] for offsets in space.offsets))[:, 0]
+        phase = (
+            space.system.wavenumber * (moved[: len(first)] @ first) + moved[list(family.delay)].sum() * space.shifts[0]
+        )
+        gain *= complex(np.exp(-1j * phase))
+    values = terms.tolist()
+    rx, tx = ([values[term] for term in end.direction] for end in family.ends)
+    rx_curvature, tx_curvature, coupling = (
+        values[group[0]] if group else 0.0
+        for group in (family.ends[RX].curvature, family.ends[TX].curvature, family.coupling)
+    )
+    range_m, distance = _distances(space, seen.wave, terms, deviations)
+    visible = [tuple(each.values.tolist()) if each else None for each in seen.wave.profiles[:2]]
+    return Path(
+        gain,
+        rx[0] if rx else 0.0,
+        rx_curvature,
+        tx[0] if tx else 0.0,
+        tx_curvature,
+        coupling,
+        range_m,
+        delay_s=values[-1] / SPEED_OF_LIGHT if family.delay else math.nan,
+        rx_direction_y=rx[1] if len(rx) > 1 else math.nan,
+        tx_direction_y=tx[1] if len(tx) > 1 else math.nan,
+        position_m=space.system.rx.layout.source(np.array(rx), distance) if rx and distance > 0 else None,
+        rx_visible=visible[RX],
+        tx_visible=visible[TX],
+    )
+
+
+def _principal_terms(space: WaveSpace, seen: SeenWave) -> Reals:
+    """Directions nearest to broadside, unless a sphere has told the lobes apart; and the delay from just below zero."""
+    terms = space.wrapped(seen.terms)
+    for end in space.family.ends:
+        direction = seen.terms[list(end.direction)]
+        if (seen.wave.model.has_range or len(direction) > 1) and direction @ direction <= 1:
+            terms[list(end.direction)] = direction
+    if space.family.delay and terms[-1] < -space.periods[-1] / (2 * space.system.subcarriers):
+        terms[-1] += space.periods[-1]
+    return terms
+
+
+def _distances(space: WaveSpace, wave: Wave, terms: Reals, deviations: Reals) -> tuple[float, float]:
+    """The path's length, and the distance from the receiver to its source; NaN for what is not significant.
+
+    A scatterer's length is the sum of its distances from the arrays that can measure one.
+    """
+    if (at := wave.model.range_parameter) is not None:
+        distance = 1 / float(wave.parameters[at]) if wave.parameters[at] > SIGNIFICANCE * deviations[at] else math.nan
+        return distance, distance
+    if wave.model is not space.point:
+        return math.nan, math.nan
+    legs, at = [0.0, 0.0], -1
+    for axis, end in enumerate(space.family.ends):
+        if end.direction:
+            # Each end's last parameter is its curvature or its inverse distance.
+            at += len(end.direction) + 1
+            inverse = leg_distance_inverse(space, axis, terms)
+            is_significant = inverse > 0 and abs(wave.parameters[at]) > SIGNIFICANCE * deviations[at]
+            legs[axis] = 1 / inverse if is_significant else math.nan
+    return sum(legs) or math.nan, legs[RX]

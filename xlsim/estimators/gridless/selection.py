@@ -1,93 +1,98 @@
 """Which wavefront model each path needs, and which paths are needed at all."""
 
+from dataclasses import replace
+from typing import get_args
+
 import numpy as np
 
-from xlsim.estimators.gridless.factored_waves import Wave
 from xlsim.estimators.gridless.fitting import Fit
+from xlsim.estimators.gridless.space import WaveSpace
+from xlsim.estimators.gridless.view import RX, TX, Legs, Wave, leg_distance_inverse
 from xlsim.physics.ndarrays import Reals
-from xlsim.physics.wave_derivatives import (
-    COUPLED,
-    GENERAL,
-    INVERSE_RANGE,
-    POINT,
-    RX_CURVATURE,
-    RX_DIRECTION,
-    SPHERICAL,
-    TERMS,
-    TX_CURVATURE,
-    TX_DIRECTION,
-    UNIFORM_SPHERICAL,
-    WaveModel,
-)
 from xlsim.search.normal_equations import solve_damped
 
-# What a model must gain, in noise variances, to be preferred to a point scatterer. The coupled model's
-# extra parameter must stand three standard deviations from zero.
-PENALTIES = {POINT: 0.0, SPHERICAL: 1.5, UNIFORM_SPHERICAL: 3.5, COUPLED: 4.5}
 # Two spherical waves show a scene of mirrors, in which a further path is more likely spherical than not.
 MIRROR_CREDIT = 2.0
+# Exact legs are tried on a scatterer once they would change it by this many noise variances.
+NOTICEABLE_LEGS = 1.0
 
 
-def penalty(waves: list[Wave], threshold: float) -> float:
-    """The price of these paths in noise variances: the detection threshold each, plus their models' own."""
-    mirrors = max(0, sum(wave.model.has_range for wave in waves) - 2)
-    return sum(threshold + PENALTIES[wave.model] for wave in waves) - MIRROR_CREDIT * mirrors
+def _mirror_credit(space: WaveSpace, mirrors: int) -> float:
+    return MIRROR_CREDIT * max(0, mirrors - 2) * space.is_two_ended
 
 
-def wrapped(terms: Reals) -> Reals:
-    """The terms with directions in [-1, 1]. Half-wavelength arrays cannot tell directions 2 apart."""
-    result = terms.copy()
-    result[[RX_DIRECTION, TX_DIRECTION]] = (terms[[RX_DIRECTION, TX_DIRECTION]] + 1) % 2 - 1
-    return result
-
-
-def _nearest(model: WaveModel, terms: Reals) -> Wave:
-    start = terms.copy()
-    if model.has_range and not terms[INVERSE_RANGE]:
-        sines = 2 - terms[RX_DIRECTION] ** 2 - terms[TX_DIRECTION] ** 2
-        start[INVERSE_RANGE] = 2 * (terms[RX_CURVATURE] - terms[TX_CURVATURE]) / max(sines, 0.01)
-    return Wave(model, start[list(model.free)])
+def penalty(space: WaveSpace, waves: list[Wave], threshold: float) -> float:
+    """The price of these paths in noise variances: the detection threshold each, their models' and their profiles'."""
+    own = sum(
+        threshold + space.prices[wave.model] + sum(each.price for each in wave.profiles if each) for wave in waves
+    )
+    return own - _mirror_credit(space, sum(wave.model.has_range for wave in waves))
 
 
 def choose_models(fit: Fit) -> list[Wave] | None:
     """Better models for the paths, with starting values; None if each has its best.
 
-    All models lie in one family, so one quadratic model of the cost over all seven terms of every path predicts what
+    All models lie in one family, so one quadratic model of the cost over all the terms of every path predicts what
     each choice would cost once every other path has adapted to it.
     """
-    general = fit.with_waves([Wave(GENERAL, seen.terms) for seen in fit.seen])
-    waves = fit.waves
-    offsets = np.zeros(TERMS * len(waves))
-    # Every path has room for five parameters, so that its candidates can be solved as one stack.
-    room = len(COUPLED.free)
-    tangents = np.zeros((len(offsets), room * len(waves)))
+    space, waves = fit.view.space, fit.waves
+    general = fit.with_waves([Wave(space.general, seen.terms, seen.wave.profiles, seen.wave.legs) for seen in fit.seen])
+    models, size = list(space.prices), space.family.size
+    # Every path has room for the most parameters, so that its candidates can be solved as one stack.
+    room = max(len(model.free) for model in models)
+    offsets, tangents = np.zeros(size * len(waves)), np.zeros((size * len(waves), room * len(waves)))
     for index, seen in enumerate(fit.seen):
         tangents[general.spans[index], room * index : room * index + seen.tangent.shape[1]] = seen.tangent
-    step = np.zeros(tangents.shape[1])
+    step, mirrors = np.zeros(tangents.shape[1]), sum(wave.model.has_range for wave in waves)
     for index, (seen, span) in enumerate(zip(fit.seen, general.spans, strict=True)):
-        candidates = [seen.wave if model is seen.wave.model else _nearest(model, seen.terms) for model in PENALTIES]
-        tried_offsets, tried_tangents = (
-            np.tile(offsets, (len(candidates), 1)),
-            np.tile(tangents, (len(candidates), 1, 1)),
-        )
+        starts = [seen.wave.parameters if model is seen.wave.model else model.nearest(seen.terms) for model in models]
+        tried_offsets, tried_tangents = offsets[None].repeat(len(models), 0), tangents[None].repeat(len(models), 0)
         tried_tangents[:, span] = 0
-        for row, candidate in enumerate(candidates):
-            terms, tangent = candidate.model.expand(candidate.parameters)
+        for row, (model, start) in enumerate(zip(models, starts, strict=True)):
+            terms, tangent = model.expand(start)
             tried_offsets[row, span] = terms - seen.terms
             tried_tangents[row, span, room * index : room * index + tangent.shape[1]] = tangent
         pulls = general.gradient - tried_offsets @ general.hessian
         gradients = (pulls[:, None, :] @ tried_tangents)[:, 0]
         steps = solve_damped(tried_tangents.swapaxes(1, 2) @ general.hessian @ tried_tangents, gradients)
         costs = -np.vecdot(tried_offsets, general.gradient + pulls) - np.vecdot(steps, gradients)
-        prices = [penalty([*waves[:index], candidate, *waves[index + 1 :]], 0) for candidate in candidates]
+        mirrors -= seen.wave.model.has_range
+        prices = [space.prices[model] - _mirror_credit(space, mirrors + model.has_range) for model in models]
         best = int(np.argmin(costs + fit.noise * np.array(prices)))
-        waves[index], offsets, tangents, step = candidates[best], tried_offsets[best], tried_tangents[best], steps[best]
+        mirrors += models[best].has_range
+        legs = seen.wave.legs if models[best] is seen.wave.model else "parabolic"
+        waves[index] = Wave(models[best], starts[best], seen.wave.profiles, legs)
+        offsets, tangents, step = tried_offsets[best], tried_tangents[best], steps[best]
     if all(new.model is old.model for new, old in zip(waves, fit.waves, strict=True)):
         return None
     return [
-        Wave(wave.model, wave.parameters + moves[: len(wave.parameters)])
-        for wave, moves in zip(waves, step.reshape(-1, room), strict=True)
+        wave.moved(moves[: len(wave.parameters)]) for wave, moves in zip(waves, step.reshape(-1, room), strict=True)
     ]
+
+
+def choose_legs(fit: Fit) -> list[Wave] | None:
+    """The waves with each scatterer's best `Legs`; None if each has them."""
+    space, waves = fit.view.space, fit.waves
+    for index, seen in enumerate(fit.seen):
+        if not space.is_two_ended or seen.wave.model is not space.point:
+            continue
+        change = sum(_leg_change(space, axis, seen.terms) for axis in (RX, TX))
+        if change * fit.energies[index] > NOTICEABLE_LEGS * fit.noise:
+            alone = fit.alone(index)
+            others = [
+                alone.with_waves([replace(seen.wave, legs=legs)]) for legs in get_args(Legs) if legs != seen.wave.legs
+            ]
+            waves[index] = min(alone, *others, key=lambda each: each.promised_cost).waves[0]
+    return None if all(new is old for new, old in zip(waves, fit.waves, strict=True)) else waves
+
+
+def _leg_change(space: WaveSpace, axis: int, terms: Reals) -> float:
+    """Roughly, the share of a scatterer's energy by which its exact leg differs from a parabola."""
+    end = space.family.ends[axis]
+    slope = abs(leg_distance_inverse(space, axis, terms)) / space.system.wavenumber
+    slope *= sum(abs(terms[term]) * space.edge_phases[term] for term in end.direction)
+    bend = sum(abs(terms[term]) * space.edge_phases[term] for term in end.curvature)
+    return float(slope**2 * (1 / 3 + bend**2 / 40))
 
 
 def removal_costs(fit: Fit) -> Reals:
@@ -97,5 +102,5 @@ def removal_costs(fit: Fit) -> Reals:
     costs = np.empty(len(fit.seen))
     for index, (row, seen) in enumerate(zip(fit.wave_rows, fit.seen, strict=True)):
         own = slice(row, row + len(seen.cores))
-        costs[index] = np.linalg.inv(inverse[own, own])[0, 0].real * abs(fit.gains[index] * norms[row]) ** 2
-    return costs
+        costs[index] = solve_damped(inverse[own, own], np.eye(len(seen.cores), dtype=complex)[0], 0)[0].real
+    return np.asarray(costs * fit.energies)

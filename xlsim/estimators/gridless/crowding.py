@@ -1,0 +1,62 @@
+"""Telling when the peaks that are left are rays of clusters, which are not worth finding one by one."""
+
+import math
+
+import numpy as np
+
+from xlsim.estimators.gridless.evidence import Evidence
+from xlsim.estimators.gridless.fitting import Fit, refine
+from xlsim.estimators.gridless.neighbourhood import are_neighbours, surroundings
+from xlsim.estimators.gridless.reshaping import with_new_profiles
+from xlsim.estimators.gridless.twins import unevenness
+from xlsim.estimators.gridless.view import SeenWave
+from xlsim.physics.ndarrays import Reals
+
+# A path's crowding is the power around it over its own. Above this, it may be a ray or a partly hidden path.
+SUSPECT = 1.3
+# It is partly hidden if a visible region explains this share of that power.
+HIDDEN_SHARE = 0.6
+# The channel is diffuse once the paths' crowdings, less 1 each, add up to this. Four equal paths side by side give 3.
+MOST_SUSPICION = 4.0
+# Or once one neighbourhood would take this many paths.
+CLUSTER_PATHS = 8
+# Or if, with a few paths known, the residual would take this many times the most paths allowed.
+FEW_PATHS, HOPELESS = 6, 1.5
+
+
+class Crowding:
+    """One trial's verdict, `is_diffuse`, as it forms path by path."""
+
+    def __init__(self, evidence: Evidence, max_paths: int) -> None:
+        self._evidence, self._max_paths = evidence, max_paths
+        self._suspicion, self.is_diffuse = 0.0, False
+        self._suspects: list[Fit] = []
+
+    def is_suspect(self, terms: Reals) -> bool:
+        """Whether these terms lie near a path that may be a ray."""
+        return any(are_neighbours(path.view.space, terms, path.seen[0].terms[None])[0] for path in self._suspects)
+
+    def examine(self, path: Fit, known: list[SeenWave]) -> Fit:
+        """Weigh a new path, fitted alone. Returns it, with its visible region if that is what crowds it."""
+        view, terms, strength = path.view, path.seen[0].terms, float(path.energies[0])
+        size, stated = self._evidence.size, self._evidence.stated_noise
+        excess = path.misfit - (size + 3 * math.sqrt(size)) * (stated or 0)
+        if stated is not None and len(known) >= FEW_PATHS and excess > HOPELESS * self._max_paths * strength:
+            self.is_diffuse = True
+            return path
+        neighbours = (
+            int(are_neighbours(view.space, terms, np.array([wave.terms for wave in known])).sum()) if known else 0
+        )
+        if neighbours < 2 and excess < SUSPECT * strength:
+            return path
+        around = surroundings(view, terms, path.residual)
+        crowding = max(around.excess - 2 * around.deviation, 0) / strength
+        if crowding > SUSPECT:
+            if not neighbours and unevenness(path)[0] > 1 and (hidden := with_new_profiles(path, 0)) is not path:
+                hidden = refine(hidden, path.noise, 3)
+                if path.misfit - hidden.misfit > HIDDEN_SHARE * around.excess:
+                    return hidden
+            self._suspects.append(path)
+            self._suspicion += crowding - 1
+        self.is_diffuse = self._suspicion >= MOST_SUSPICION or neighbours + 1 + crowding >= CLUSTER_PATHS
+        return path

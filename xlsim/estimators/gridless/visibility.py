@@ -1,0 +1,106 @@
+"""A path that reaches only part of an array: its amplitude along the array, as a sum of a few simple shapes."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from xlsim.estimators.gridless.profile_equations import Equations
+from xlsim.estimators.gridless.view import Profile
+from xlsim.physics.arrays import AntennaArray
+from xlsim.physics.blocks import block_diagonal
+from xlsim.physics.ndarrays import Complexes, Indices, Reals
+
+# What a shape must gain, in noise variances: the best of them all gains this from noise a few times in a hundred.
+SHAPE_PRICE = 5.5
+# The first must gain this much more, since most paths reach the whole array.
+OPENING_PRICE = 7.0
+# A shape's size and its place each add half a noise variance of error.
+SHAPE_ERROR = 1.0
+MOST_UNDERSHOOT = 0.25
+MOST_SHAPES, MOST_PLACES, MOST_EDGES = 16, 1024, 128
+# Nepers that a roll-off loses between its edge and the array's end; 6.5 is the fall of 3GPP's model.
+ROLL_OFFS = (2.5, 6.5, 18.0)
+# Widths of the smooth edges, as shares of the array.
+SOFT_WIDTHS = (0.015, 0.06)
+COSINES = 12
+ALTERNATIONS = 2
+
+
+def _shapes(places: Reals) -> Reals:
+    """Columns of shapes at ascending `places` from 0 to 1: sharp edges, roll-offs, smooth edges and ripples."""
+    edges = places[:: -(-len(places) // MOST_EDGES)]
+    past, coarse = places[:, None] - edges, places[:, None] - edges[::2]
+    shapes = [places[:, None] > places[:-1], np.cos(np.pi * places[:, None] * np.arange(1, COSINES + 1))]
+    shapes += [np.tanh(coarse / width) for width in SOFT_WIDTHS]
+    for distance in (np.maximum(past, 0), np.maximum(-past, 0)):
+        shapes += [np.exp(-rate * distance / np.maximum(distance.max(axis=0), 1e-9)) for rate in ROLL_OFFS]
+    return np.hstack(shapes).astype(np.float32)
+
+
+@lru_cache(maxsize=8)
+def _groupings(array: AntennaArray) -> list[tuple[Indices, Reals]]:
+    """Ways to sort the antennas into groups that share an amplitude, each with its shapes.
+
+    A line has one: along itself. Other arrays have one for each axis and one for the subarrays; their factors multiply.
+    """
+    groupings = []
+    for along in array.layout.offsets.T:
+        most = MOST_PLACES if array.layout.dimensions == 1 else MOST_EDGES
+        _, groups = np.unique(np.rint((along - along.min()) / np.ptp(along) * (most - 1)), return_inverse=True)
+        groupings.append(
+            (groups, _shapes(np.bincount(groups, along - along.min()) / np.bincount(groups) / np.ptp(along)))
+        )
+    if array.layout.dimensions > 1 and array.subarrays > 1:
+        groupings.append(
+            (np.arange(array.antennas) // array.subarray_antennas, np.eye(array.subarrays, dtype=np.float32))
+        )
+    return groupings
+
+
+def _select(gram: Complexes, pull: Complexes, shapes: Reals, noise: float) -> tuple[Reals, int]:
+    """Forward selection after a constant: the amplitudes, and how many shapes they take."""
+    real_gram, real_pull = np.ascontiguousarray(gram.real), pull.real
+    through = real_gram.astype(np.float32) @ shapes
+    norms = np.einsum("ij,ij->j", shapes, through)
+    floor, basis = 1e-5 * norms.max() + 1e-300, np.zeros((len(gram), 0))
+    shape: Reals = np.ones(len(gram))
+    while True:
+        shape = shape - basis @ (basis.T @ (real_gram @ shape))
+        shape /= np.sqrt(max(float(shape @ real_gram @ shape), 1e-300))
+        basis, overlaps = np.column_stack([basis, shape]), shape.astype(np.float32) @ through
+        amplitudes = basis @ (real_pull @ basis)
+        left = pull - gram @ amplitudes
+        norms, pulls = norms - overlaps**2, left.real.astype(np.float32) @ shapes
+        gains = pulls**2 / np.maximum(norms, floor) * (norms > floor)
+        # No amplitude explains what is in quadrature, so that shows how much other paths disturb this one.
+        level = max(noise, 2 * float(left.imag @ left.imag / real_gram.trace()))
+        if gains.max() < SHAPE_PRICE * level or basis.shape[1] > MOST_SHAPES:
+            return amplitudes, basis.shape[1] - 1
+        shape = shapes[:, gains.argmax()].astype(float)
+
+
+def _grouped(gram: Complexes, pull: Complexes, groups: Indices, weights: Reals) -> tuple[Complexes, Complexes]:
+    """The equations for amplitudes that are the `weights` times one unknown for each group."""
+    if np.array_equal(groups, np.arange(len(groups))) and np.all(weights == 1):
+        return block_diagonal(gram), pull
+    spread = np.zeros((len(groups), groups.max() + 1), complex)
+    spread[np.arange(len(groups)), groups] = weights
+    return spread.T @ (gram @ spread.reshape(*gram.shape[:2], -1)).reshape(spread.shape), pull @ spread
+
+
+def visible_region(array: AntennaArray, equations: Equations, noise: float) -> Profile | None:
+    """The amplitudes, with a peak of 1; None if the path reaches the array evenly."""
+    # Scaled, so that single precision holds them.
+    scale, groupings = 1 / (float(np.abs(equations.gram).max()) + 1e-300), _groupings(array)
+    gram, pull = scale * equations.gram, scale * equations.pull.ravel()
+    factors, counts = np.ones((len(groupings), array.antennas)), [0] * len(groupings)
+    for _ in range(1 if len(groupings) == 1 else ALTERNATIONS):
+        for index, (groups, shapes) in enumerate(groupings):
+            others = np.delete(factors, index, axis=0).prod(axis=0)
+            amplitudes, counts[index] = _select(*_grouped(gram, pull, groups, others), shapes, scale * noise)
+            factors[index] = amplitudes[groups]
+    values, count = factors.prod(axis=0), sum(counts)
+    # An amplitude that changes sign is the beat of two paths, not a shadow.
+    if not count or not values.min() > -MOST_UNDERSHOOT * values.max():
+        return None
+    return Profile(np.maximum(values / values.max(), 0), OPENING_PRICE + SHAPE_PRICE * count, SHAPE_ERROR * count)
