@@ -4,6 +4,6 @@ trials: 100
 channel:
   clusters: {rays: 20, spread_deg: 2}
   unit_power: true
-estimators: [gridless, asagm-smr-omp, subarray-omp, genie-ls]
+estimators: [gridless, sbl, asagm-smr-omp, subarray-omp, lmmse, genie-lmmse]
 sweep:
   snr_db: 0:10:30

@@ -6,6 +6,6 @@ channel:
   nlos_paths: 12
   clusters: {rays: 20, spread_deg: 2}
   unit_power: true
-estimators: [gridless, omp, ls, genie-ls]
+estimators: [gridless, sbl, omp, lmmse, genie-lmmse]
 sweep:
   snr_db: 0:10:30

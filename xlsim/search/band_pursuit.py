@@ -43,7 +43,7 @@ def pursue(sounding: BandSounding, picks: int) -> tuple[Indices, Indices]:
 
 
 def _pursue_one_end(residual: Complexes, scan: Scan, picks: int) -> Indices:
-    basis = _Basis(len(scan.weights), picks, residual.shape[1])
+    basis = _Basis(len(scan.codebook.tracks), picks, residual.shape[1])
     scores = scan.energies(residual[:, None, :])[0]
     chosen: list[int] = []
     for step in range(picks):
@@ -63,7 +63,7 @@ def _pursue_one_end(residual: Complexes, scan: Scan, picks: int) -> Indices:
 
 
 def _pursue_pairs(residual: Complexes, rx: Scan, tx: Scan, picks: int) -> tuple[Indices, Indices]:
-    basis = _Basis(len(rx.weights), picks, residual[0].size)
+    basis = _Basis(len(rx.codebook.tracks), picks, residual[0].size)
     flat = residual.reshape(len(residual), -1)
     length = max(LEAST_SHORTLIST, PAIR_SCORES // (len(residual) * tx.codebook.width))
     shortlist = np.arange(len(rx.codebook.candidates))

@@ -9,6 +9,8 @@ from xlsim.search.lattice_grid import Axis, LatticeGrid, distinct
 
 # Along a shorter row, a matrix product is as fast as an FFT.
 LEAST_FFT_LENGTH = 64
+# This many correlations, and what is made of them, fit in the processor's cache.
+BATCH_ENTRIES = 2**16
 
 
 def turned(turns: Reals) -> Complexes:
@@ -30,7 +32,7 @@ def codebook_bytes(grid: LatticeGrid) -> float:
     """A rough upper estimate of the memory that a `Codebook` and its `Scan` take while they are built."""
     x, y, array = grid.x, grid.y, grid.array
     tables = len(y.positions) * y.size + len(x.positions) * (x.rings if _uses_fft(x) else x.size)
-    tables += sum(axis.most_lags * len(axis.cells) for axis in (x, y))
+    tables += sum(axis.most_lags * len(axis.cells) for axis in (x, y) if not axis.period)
     pairs = array.antennas * array.subarray_antennas / 2
     lag_sums = x.rings * y.rings * (pairs + x.most_lags * y.most_lags)
     return 32.0 * (tables + lag_sums + 3 * pairs + grid.size * (len(grid.sampling.ratios) + 3))
@@ -41,8 +43,10 @@ class Codebook:
 
     Attributes:
         candidates, tracks: As `LatticeGrid.candidates` gives them.
-        slots: Where each of `tracks` is in the rows that `correlate` gives, one for each ratio, laid end to end.
-        width: The length of such a row.
+        width: The length of a row that `correlate` gives. Grating lobes share an entry of it.
+        atom_at: An atom for each entry.
+        batch: How many rows stay in the processor's cache together.
+        slots: Where each of `tracks` is in a batch of rows, one for each ratio, laid end to end.
     """
 
     def __init__(self, grid: LatticeGrid) -> None:
@@ -59,8 +63,11 @@ class Codebook:
         per_ring = self._fft_length or len(x.cells)
         ring, cell = np.divmod(np.arange(grid.size), len(x.cells))
         self.width = y.size * x.rings * per_ring
-        self.slots = (ring * per_ring + cell % per_ring)[self.tracks]
-        self.slots += self.width * np.arange(len(self.tracks))[:, None]
+        self.batch = max(1, BATCH_ENTRIES // self.width)
+        entries = ring * per_ring + cell % per_ring
+        self.atom_at = np.zeros(self.width, np.intp)
+        self.atom_at[entries] = np.arange(grid.size)
+        self.slots = entries[self.tracks] + self.width * (np.arange(len(self.tracks))[:, None] % self.batch)
         self.norms = ColumnNorms(grid)
 
     def atoms(self, atoms: Indices) -> Complexes:
@@ -88,6 +95,41 @@ class Codebook:
         return np.asarray(fft.ifft(padded, norm="forward", overwrite_x=True)).reshape(count, -1)
 
 
+class _Lags:
+    """The offsets δ_m − δ_n along one axis between some pairs of antennas.
+
+    Each ring and lag has one sum, which makes `size` in all.
+    """
+
+    def __init__(self, axis: Axis, wavelength: float, first: Indices, second: Indices) -> None:
+        offsets, self._cells = axis.positions[axis.index], np.array(axis.cells)
+        self._waves: Complexes | None = None
+        if axis.period:
+            self._count, which = axis.period, (axis.index[first] - axis.index[second]) % axis.period
+        else:
+            lags, which = distinct(offsets[first] - offsets[second], axis.tolerance)
+            self._count, self._waves = len(lags), turned(np.outer(lags, self._cells) * (axis.step / wavelength))
+        self._squares = (offsets[first] ** 2 - offsets[second] ** 2) / (2 * axis.outer * wavelength)
+        self._which, self._rings, self.size = which.astype(np.int32), axis.rings, axis.rings * self._count
+
+    def numbers(self) -> Indices:
+        """Which sum each pair joins on each ring, shape (rings, pairs)."""
+        return np.asarray(self._which + self._count * np.arange(self._rings, dtype=np.int32)[:, None])
+
+    def chirps(self) -> Complexes:
+        """exp(jkα(δ_m² − δ_n²)), of the same shape."""
+        return np.array([turned(ring * self._squares) for ring in range(self._rings)])
+
+    def to_atoms(self, sums: Complexes) -> Complexes:
+        """Σ_lag sum·exp(jkφ·lag), from shape (n, size) to (n, the axis's atoms)."""
+        by_ring = sums.reshape(-1, self._count)
+        if self._waves is None:
+            return np.asarray(fft.ifft(by_ring, norm="forward").take(self._cells, 1, mode="wrap")).reshape(
+                len(sums), -1
+            )
+        return (by_ring @ self._waves).reshape(len(sums), -1)
+
+
 class ColumnNorms:
     """‖P·a‖² for every atom a.
 
@@ -100,26 +142,15 @@ class ColumnNorms:
         array, size = grid.array, grid.array.subarray_antennas
         starts = size * np.arange(array.subarrays)[:, None]
         first, second = ((starts + side).ravel() for side in np.tril_indices(size))
-        lag_numbers, chirps, waves = [], [], []
-        for axis in (grid.y, grid.x):
-            offsets = axis.positions[axis.index]
-            lags, which = distinct(offsets[first] - offsets[second], axis.tolerance)
-            squares = (offsets[first] ** 2 - offsets[second] ** 2) / (2 * axis.outer * array.wavelength)
-            lag_numbers.append(which + len(lags) * np.arange(axis.rings)[:, None])
-            chirps.append(np.array([turned(ring * squares) for ring in range(axis.rings)]))
-            waves.append(turned(np.outer(lags, axis.cells) * (axis.step / array.wavelength)))
-        self._shape = grid.y.rings, len(waves[0]), grid.x.rings * len(waves[1])
-        rows = (lag_numbers[0][:, None] * self._shape[2] + lag_numbers[1]).astype(np.int32).ravel()
+        x, y = (_Lags(axis, array.wavelength, first, second) for axis in (grid.x, grid.y))
+        rows = (x.numbers()[:, None] * y.size + y.numbers()).ravel()
         # Only the lower triangle of G is read, so what lies off the diagonal counts twice.
-        terms = (chirps[0][:, None] * chirps[1] * np.where(first == second, 1, 2).astype(np.float32)).ravel()
+        terms = (x.chirps()[:, None] * y.chirps() * np.where(first == second, 1, 2).astype(np.float32)).ravel()
         entries = np.tile((first * size + second % size).astype(np.int32), grid.x.rings * grid.y.rings)
-        shape = int(np.prod(self._shape)), array.antennas * size
-        # Only the real part of the last product is wanted, which is a real product of half the size.
-        self._along_x = np.stack([waves[1].real, -waves[1].imag], axis=1).reshape(-1, len(grid.x.cells))
-        self._along_y = waves[0].T
-        self._summing = sparse.csr_array((terms, (rows, entries)), shape=shape)
+        self._summing = sparse.csr_array((terms, (rows, entries)), shape=(x.size * y.size, array.antennas * size))
+        self._x, self._y = x, y
 
     def __call__(self, gram: Complexes) -> Reals:
         """From the diagonal blocks of G, shape (subarrays, size, size), to shape (atoms,)."""
-        sums = self._along_y @ (self._summing @ gram.ravel()).reshape(self._shape)
-        return np.asarray(sums.view(np.float32).reshape(-1, len(self._along_x)) @ self._along_x).ravel()
+        sums = (self._summing @ gram.ravel()).reshape(self._x.size, self._y.size)
+        return self._x.to_atoms(self._y.to_atoms(sums).T if self._y.size > 1 else sums.T).real.ravel()

@@ -71,7 +71,10 @@ class Axis:
     @property
     def most_lags(self) -> int:
         """An upper estimate of how many different offsets there are between two positions."""
-        return len(self.positions) * (2 * self.gap_sizes if self.gap_sizes <= 2 else len(self.positions)) + 1
+        return (
+            self.period
+            or len(self.positions) * (2 * self.gap_sizes if self.gap_sizes <= 2 else len(self.positions)) + 1
+        )
 
     def parameters(self, atoms: Indices) -> tuple[Reals, Reals]:
         """The atoms' directions φ, and their curvatures α in 1/m."""

@@ -1,32 +1,34 @@
 """A codebook seen through one trial's pilots."""
 
-from functools import reduce
+import math
 
 import numpy as np
 from scipy.linalg.blas import cherk
 
 from xlsim.physics.blocks import Beamformer, hermitian
+from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.search.codebook import Codebook
-from xlsim.search.precision import reciprocal, squared_magnitude, to_single
-
-# Correlations are taken for this many (vector, atom) pairs at a time, which then stay in the processor's cache.
-BATCH = 2**16
+from xlsim.search.precision import reciprocal
 
 
 class Scan:
     """The columns P·a of a codebook's atoms, never all formed. It works in single precision, with P at unit norm.
 
     Attributes:
-        weights: 1/‖P·a‖² along each candidate's track, shape (ratios, candidates).
+        scales: 1/‖P·a‖ for each candidate, on a grid that does not follow squint.
     """
 
     def __init__(self, codebook: Codebook, beamformer: Beamformer) -> None:
         self.codebook, self.exact = codebook, beamformer
-        self._blocks = blocks = np.ascontiguousarray(to_single(beamformer.blocks))
+        # Rows are contiguous whatever the order in which whitening left them.
+        self._blocks = blocks = np.empty(beamformer.blocks.shape, np.complex64)
+        np.multiply(beamformer.blocks, 1 / (math.sqrt(energy(beamformer.blocks.ravel("K"))) or 1), out=blocks)
         # For one dense block, BLAS spares the half of PᴴP that is not read.
         gram = cherk(1, blocks[0].T).T if len(blocks) == 1 else hermitian(blocks) @ blocks
-        self.weights = reciprocal(codebook.norms(gram)).take(codebook.tracks)
+        self._scales = np.sqrt(reciprocal(codebook.norms(gram))).take(codebook.atom_at)
+        self.scales = self._scales.take(codebook.slots[0])
+        self.follows_squint = len(codebook.tracks) > 1
 
     def to_beams(self, rows: Complexes) -> Complexes:
         """P·x for every row x, from shape (n, antennas) to (n, beams)."""
@@ -47,7 +49,7 @@ class Scan:
     def correlations(self, vectors: Complexes) -> Complexes:
         """υᴴx, up to a fixed phase per unit-norm column υ at the carrier; from shape (n, beams) to (n, candidates)."""
         correlations = self.codebook.correlate(self.to_antennas(vectors)).take(self.codebook.slots[0], axis=1)
-        correlations *= np.sqrt(self.weights[0])
+        correlations *= self.scales
         return np.asarray(correlations)
 
     def energies(self, vectors: Complexes) -> Reals:
@@ -55,25 +57,21 @@ class Scan:
         subcarriers, count, beams = vectors.shape
         codebook, slots = self.codebook, self.codebook.slots
         spread = self.to_antennas(vectors.reshape(-1, beams))
-        batch = max(1, BATCH // (count * codebook.width))
-        starts = range(0, subcarriers, batch)
-        batches = (
-            codebook.correlate(spread[start * count : (start + batch) * count]).reshape(-1, count, codebook.width)
-            for start in starts
-        )
-        if len(slots) == 1:
-            total = reduce(np.add, (squared_magnitude(each).sum(axis=0) for each in batches))
-            return np.asarray(total.take(slots[0], axis=1) * self.weights)
-        magnitudes = np.empty((count, subcarriers, codebook.width), np.float32)
-        for start, each in zip(starts, batches, strict=True):
-            np.abs(each.swapaxes(0, 1), out=magnitudes[:, start : start + batch])
-        followed = magnitudes.reshape(count, -1).take(slots, axis=1, mode="wrap")
-        return np.asarray(np.einsum("nmc,mc->nc", np.square(followed, out=followed), self.weights))
+        total = np.zeros((count, slots.shape[1] if self.follows_squint else codebook.width), np.float32)
+        for start in range(0, subcarriers, codebook.batch):
+            part = slice(start, start + codebook.batch)
+            magnitudes = np.abs(codebook.correlate(spread[part.start * count : part.stop * count]))
+            magnitudes *= self._scales
+            magnitudes = magnitudes.reshape(-1, count, codebook.width).swapaxes(0, 1)
+            if self.follows_squint:
+                magnitudes = magnitudes.reshape(count, -1).take(slots[part], axis=1, mode="wrap")
+            total += np.einsum("nmc,nmc->nc", magnitudes, magnitudes)
+        return total if self.follows_squint else total.take(slots[0], axis=1)
 
     def products(self, first: Complexes, second: Complexes) -> Reals:
         """Re(firstᴴ·υ·υᴴ·second) for each candidate's unit-norm column υ at the carrier, from two shapes (beams,)."""
         both = self.codebook.correlate(self.to_antennas(np.array([first, second])))
-        return np.asarray((both[0].conj() * both[1]).real.take(self.codebook.slots[0]) * self.weights[0])
+        return np.asarray((both[0].conj() * both[1]).real.take(self.codebook.slots[0]) * self.scales**2)
 
 
 def _rows_times(rows: Complexes, blocks: Complexes) -> Complexes:

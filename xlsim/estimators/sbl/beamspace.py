@@ -111,7 +111,7 @@ class Beamspace:
         """Σ_m |φᴴy_m|² for every cell, in single precision, from shape (subcarriers, rx beams, tx beams)."""
         rx, tx, single = self._rx.scan, self._tx.scan, Y.astype(np.complex64)
         if self._tx.count == 1:
-            only = tx.columns(np.zeros(1, np.intp))[0, 0] * np.sqrt(tx.weights[0])
+            only = tx.columns(np.zeros(1, np.intp))[0, 0] * tx.scales
             return rx.energies((single @ only.conj())[:, None]).ravel()
         by_row = rx.correlations(single.swapaxes(1, 2).reshape(-1, Y.shape[1])).reshape(len(Y), Y.shape[2], -1)
         return tx.energies(by_row.swapaxes(1, 2)).ravel()
