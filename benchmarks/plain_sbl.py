@@ -52,7 +52,7 @@ class PlainSbl:
         count, size = len(Y), Y[0].size
         rows, columns, variances, gains = np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros((0, count))
         residual, level, kept = Y, max(np.mean(np.abs(Y) ** 2), floor), np.zeros(0, bool)
-        chances = [min(1 / (left.shape[1] * right.shape[1]), np.exp(-1.5)), np.exp(-1.5)]
+        chances = [0.1 / (left.shape[1] * right.shape[1]), np.exp(-1.5)]
         alone, beside = gammainccinv(count, chances) / count
         adjoint, best, calm, work = left.conj().T, -np.inf, 0, 0
         for _ in range(40):

@@ -15,8 +15,10 @@ from xlsim.estimators.sbl.beamspace import Beamspace, Cells
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 
-# A lone cell is added if noise would lift only one of all the cells as high. Off-grid paths and clusters fill
-# neighbouring cells, so one beside an active cell needs only what noise gives with this probability.
+# A lone cell is added if noise would lift only this many of all the cells as high.
+FALSE_ALARMS = 0.1
+# Off-grid paths and clusters fill neighbouring cells, so one beside an active cell needs only what noise gives with
+# this probability.
 BESIDE_PROBABILITY = math.exp(-1.5)
 # Cells with less than this share of the best one's energy wait for a later round, since they may be its side lobes.
 WEAKEST_SHARE = 0.1
@@ -95,7 +97,7 @@ def _wanted(space: Beamspace, active: Indices, residual: Complexes, level: float
     """The cells worth adding, best first, and the residual's energy in each over what noise would give."""
     energies, subcarriers = space.energies(residual), len(residual)
     energies[active] = 0
-    thresholds = gammainccinv(subcarriers, [min(1 / len(energies), BESIDE_PROBABILITY), BESIDE_PROBABILITY]) * level
+    thresholds = gammainccinv(subcarriers, [FALSE_ALARMS / len(energies), BESIDE_PROBABILITY]) * level
     alone, beside = np.maximum(thresholds, WEAKEST_SHARE * energies.max()).tolist()
     near, is_wanted = space.around(active).ravel(), energies > alone
     is_wanted[near[energies[near] > beside]] = True

@@ -62,10 +62,11 @@ class SparseBayes(LatticeMethod[SblOptions]):
             whitened = whiten(obs)
             sounding = BandSounding(whitened, rx, tx)
             scale = math.sqrt(energy(sounding.Y) / sounding.Y.size) or 1.0
-            space, Y, noise_var = Beamspace(sounding, *touching), sounding.Y / scale, (obs.noise_var or 0) / scale**2
+            Y, noise_var = sounding.Y / scale, (obs.noise_var or 0) / scale**2
             H, residual = np.empty((len(Y), *obs.system.channel_shape[-2:]), complex), np.empty(Y.shape, complex)
             level, limit_reached = 0.0, False
             for number, part in enumerate(parts):
+                space = Beamspace(sounding, *touching)
                 learned = learn(space, Y[part], noise_var, most_cells)
                 H[part], residual[part] = learned.cells.channel(learned.gains * scale), learned.residual * scale
                 level += (learned.level - noise_var) * len(part) / len(Y)
