@@ -34,7 +34,8 @@ def estimators(
     if options := _options(kind):
         show_table(["Option", "Default", "Meaning"], options, left=(0, 1, 2))
     else:
-        say("It has no options.")
+        takes_any = kind.options_model.model_config.get("extra") == "allow"
+        say("It takes options of any name." if takes_any else "It has no options.")
 
 
 def _list_methods() -> None:

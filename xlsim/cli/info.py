@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 from xlsim.cli import options
 from xlsim.cli.settings_text import settings_text
-from xlsim.cli.terminal import say, show_table, warn, with_role
+from xlsim.cli.terminal import say, show_table, warn
+from xlsim.results.wording import with_role
 
 if TYPE_CHECKING:
     from xlsim.physics.arrays import AntennaArray, System

@@ -3,8 +3,6 @@
 from typing import TYPE_CHECKING
 
 from xlsim.cli.terminal import say, show_table
-from xlsim.results.wording import number as number
-from xlsim.results.wording import value_text as value_text
 
 if TYPE_CHECKING:
     from xlsim.results.data import Results

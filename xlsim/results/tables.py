@@ -7,7 +7,7 @@ from rich.cells import cell_len
 
 from xlsim.results.data import Results, shortfall, sweep_points
 from xlsim.results.pairing import compare
-from xlsim.results.wording import figures, number, plus_minus, value_text
+from xlsim.results.wording import figures, number, plus_minus, value_text, with_role
 from xlsim.scenario.sweep import Coordinate
 
 # A notebook or a Python prompt shows this many rows; `xlsim report` and `summary()` give them all.
@@ -21,8 +21,7 @@ def _lead_headers(results: Results) -> list[str]:
 
 def _lead_cells(point: dict[str, Coordinate], is_first: bool, label: str, role: str) -> list[str]:
     """The swept values, in a point's first row only, and the estimator."""
-    name = label if role == "estimator" else f"{label} ({role})"
-    return [*(value_text(value) * is_first for value in point.values()), name]
+    return [*(value_text(value) * is_first for value in point.values()), with_role(label, role)]
 
 
 def summary_table(results: Results) -> tuple[list[str], list[list[str]]]:

@@ -22,6 +22,11 @@ def value_text(value: object) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
+def with_role(label: str, role: str) -> str:
+    """A label in a table, marked if it is a genie's or a bound's."""
+    return label if role == "estimator" else f"{label} ({role})"
+
+
 def marked(title: str, role: str) -> str:
-    """The title, saying so if it is a genie's or a bound's."""
-    return title if role == "estimator" or role in title.lower() else f"{title} ({role})"
+    """The same, unless the title says so already."""
+    return title if role in title.lower() else with_role(title, role)

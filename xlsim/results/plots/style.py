@@ -18,7 +18,6 @@ from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.estimators.protocol import Style
 from xlsim.files import replacing
 from xlsim.results.plots.fonts import FAMILIES, fit_fonts
-from xlsim.results.wording import marked as marked
 
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
 # A notebook gets twice the pixels that it shows, for dense screens.
@@ -124,6 +123,5 @@ def check_format(path: Path) -> None:
 
 def save(figure: Figure, path: Path) -> None:
     check_format(path)
-    fit_fonts(figure)
-    with publication_style(), replacing(path) as stream:
+    with replacing(path) as stream:
         figure.savefig(stream, format=path.suffix.lower()[1:])
