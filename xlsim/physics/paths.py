@@ -129,19 +129,26 @@ def parabolic_matrix(system: System, path: Path) -> Complexes:
     """The path's channel under the parabolic model, gain included, shape (rx antennas, tx antennas).
 
     Notes:
-        Λ's phase is linear along each row. Splitting the transmit offset into a coarse and a fine part
-        takes 2·N_r·√N_t sines in place of N_r·N_t.
+        Both arrays are uniform lines. With x and y counting antennas from their centres, Λ's phase is a multiple of
+        2xy = x² + y² − (x − y)². So Λ is a Toeplitz matrix between two chirps, and takes N_r + N_t sines.
     """
-    rx, tx = system.rx, system.tx
-    receive = path.gain * steering_vectors(rx, np.array([path.rx_direction]), np.array([path.rx_curvature]))
-    transmit = steering_vectors(tx, np.array([path.tx_direction]), np.array([path.tx_curvature]))
-    stride = 1 << (tx.antennas.bit_length() // 2)
-    slope = system.wavenumber * path.coupling * rx.positions[:, None]
-    coarse = receive * phasors(slope * tx.positions[::stride])
-    fine = phasors(slope * (np.arange(stride) * tx.spacing))
-    coupled = (coarse[:, :, None] * fine[:, None, :]).reshape(rx.antennas, -1)[:, : tx.antennas]
-    coupled *= transmit.conj().T
-    return coupled
+    rx, tx, wavenumber = system.rx, system.tx, system.wavenumber
+    rows, columns = rx.antennas, tx.antennas
+    bend = wavenumber * path.coupling * rx.spacing * tx.spacing / 2
+    x, y = np.arange(rows) - (rows - 1) / 2, np.arange(columns) - (columns - 1) / 2
+    differences = np.arange(rows + columns - 1) - (rows + columns - 2) / 2
+    rx_step, tx_step = wavenumber * rx.spacing, wavenumber * tx.spacing
+    phases = (
+        x * (x * (bend - rx_step * rx.spacing * path.rx_curvature) - rx_step * path.rx_direction),
+        y * (y * (bend + tx_step * tx.spacing * path.tx_curvature) + tx_step * path.tx_direction),
+        -bend * differences * differences,
+    )
+    waves = phasors(np.concatenate(phases))
+    size = waves.itemsize
+    toeplitz = np.ndarray((rows, columns), complex, waves, size * (2 * rows + columns - 1), (-size, size))
+    matrix: Complexes = path.gain * waves[:rows, None] * waves[rows : rows + columns]
+    matrix *= toeplitz
+    return matrix
 
 
 def excess_distance(system: System, placement: Placement, model: LosModel) -> Reals:
