@@ -6,19 +6,24 @@ import pytest
 from benchmarks import plain
 from tests.links import PAPER, SMALL, complex_normal, draw_link
 from xlsim.estimators.asagm import alignment as asagm
+from xlsim.estimators.asagm import gains
 from xlsim.estimators.asagm.method import AsagmStage
 from xlsim.estimators.pe import placement_grid
 from xlsim.estimators.pe.placement_refinement import unexplained_share
+from xlsim.estimators.smr_omp import somp
 from xlsim.physics.arrays import make_system
 from xlsim.physics.observation import whiten
-from xlsim.search import omp
+from xlsim.search import best_pair, omp, quadratic
 from xlsim.search.beams import Sounding
 from xlsim.search.dictionary import ring_dictionary, uniform_dictionary
 from xlsim.search.sensing import Scanner, Sensing
 from xlsim.search.smooth import interpolation_order, smooth_basis
-from xlsim.search.somp import somp
 
 ODD = make_system(rx=(75, 1, 30), tx=(21, 3, 12))
+
+
+def covariance(matrix):
+    return (matrix @ matrix.conj().T).astype(np.complex64)
 
 
 def both_forms(obs, angles=(100, 50), min_distance=0.3):
@@ -41,25 +46,47 @@ def both_forms(obs, angles=(100, 50), min_distance=0.3):
 
 @pytest.mark.parametrize("system", [SMALL, ODD])
 @pytest.mark.parametrize("angles", [11, 64, 151])
-def test_fft_scans_equal_dense_products(system, angles):
+@pytest.mark.parametrize("short_runs", [False, True])
+def test_fft_scans_equal_dense_products(system, angles, short_runs, monkeypatch):
+    if short_runs:
+        for name, value in {"BAND": 7, "RUN_PHASE": 0.5, "SHORTEST_RUN": 5}.items():
+            monkeypatch.setattr(quadratic, name, value)
     measurements, (fast, _), (dense, _) = both_forms(draw_link(system)[1], (angles, 8))
     unit, single = plain.unit_columns(dense), measurements.astype(np.complex64)
     literal = np.linalg.norm(unit.conj().T @ measurements, axis=1) ** 2
     np.testing.assert_allclose(fast.exact_columns(np.arange(4 * angles)), dense, atol=1e-10)
     np.testing.assert_allclose(fast.columns(np.arange(4 * angles)), unit, atol=1e-5)
     np.testing.assert_allclose(fast.energies(single), literal, atol=1e-5 * literal.max())
-    np.testing.assert_allclose(fast.magnitudes(single[:, :1]), abs(unit.conj().T @ measurements[:, 0]), atol=1e-4)
+    np.testing.assert_allclose(fast.magnitudes(single[:, 0]), abs(unit.conj().T @ measurements[:, 0]), atol=1e-4)
 
 
 @pytest.mark.parametrize(("system", "snr_db", "trial"), list(itertools.product([SMALL, ODD], [-10, 20], range(4))))
 def test_pursuits_pick_the_atoms_of_their_dense_versions(system, snr_db, trial, monkeypatch):
-    monkeypatch.setattr(omp, "TILE_ROWS", 16)
-    monkeypatch.setattr(omp, "TILE_COLUMNS", 32)
+    monkeypatch.setattr(best_pair, "TILE", 16)
     measurements, fast, dense = both_forms(draw_link(system, snr_db, trial, distance_m=(1, 2))[1])
-    assert somp(measurements, fast[0], 5).tolist() == plain.somp(measurements, plain.unit_columns(dense[0]), 5)
+    support = somp(covariance(measurements), fast[0], 5)
+    assert support.tolist() == plain.somp(measurements, plain.unit_columns(dense[0]), 5)
     found, (rows, columns, gains) = omp.joint_omp(measurements, *fast, 5), plain.kronecker_omp(measurements, *dense, 5)
     assert (found.rx_atoms.tolist(), found.tx_atoms.tolist()) == (rows, columns)
     np.testing.assert_allclose(found.gains, gains, atol=1e-9)
+
+
+@pytest.mark.parametrize("trial", range(4))
+def test_the_leading_part_of_a_near_line_of_sight_prunes_no_winner(trial, monkeypatch):
+    for name, value in {"TILE": 16, "FEW_PAIRS": 0, "PAIRS_PER_ATOM": 0, "STARTS": 1, "CLIMBS": 0}.items():
+        monkeypatch.setattr(best_pair, name, value)
+    tighten, pruned = best_pair._tightened, []
+
+    def recording(*arguments):
+        bounds, best = tighten(*arguments), arguments[-1]
+        pruned.append(np.sum(arguments[3] > best.energy) - np.sum(bounds[0] > best.energy))
+        return bounds
+
+    monkeypatch.setattr(best_pair, "_tightened", recording)
+    measurements, fast, dense = both_forms(draw_link(PAPER, 20, trial, distance_m=(1, 1.5))[1], (256, 256), 1)
+    found, (rows, columns, _) = omp.joint_omp(measurements, *fast, 4), plain.kronecker_omp(measurements, *dense, 4)
+    assert (found.rx_atoms.tolist(), found.tx_atoms.tolist()) == (rows, columns)
+    assert max(pruned) > 0
 
 
 def test_joint_omp_is_textbook_omp_on_the_kronecker_matrix():
@@ -90,7 +117,7 @@ def test_atoms_outside_the_rings_are_never_picked():
         for a, b in ((SMALL.rx, sounding.rx), (SMALL.tx, sounding.tx))
     )
     assert not rx.dictionary.allowed.all()
-    assert rx.dictionary.allowed[somp(sounding.whitened.Y, rx, 12)].all()
+    assert rx.dictionary.allowed[somp(covariance(sounding.whitened.Y), rx, 12)].all()
     assert tx.dictionary.allowed[omp.joint_omp(sounding.whitened.Y, rx, tx, 12).tx_atoms].all()
 
 
@@ -108,16 +135,27 @@ def test_asagms_objective_never_decreases(broadside):
     assert longest > 3
 
 
-@pytest.mark.parametrize("snr_db", [-10, 10])
-def test_skipping_curvatures_does_not_change_asagms_choice(snr_db, monkeypatch):
-    grids = AsagmStage(alpha_grid=15, min_distance_m=2).gain_grids(PAPER)
-    for trial in range(5):
-        sounding, found = Sounding(whiten(draw_link(snr_db=snr_db, trial=trial)[1])), []
-        for batch in (0, 10**9):
-            monkeypatch.setattr(asagm, "BATCH_POINTS", batch)
-            alignment = asagm.align(sounding, *grids, 3, False)
-            found.append((alignment.rx_atoms.tolist(), alignment.tx_atoms.tolist()))
-        assert found[0] == found[1]
+@pytest.mark.parametrize("snr_db", [-20, 10])
+@pytest.mark.parametrize(
+    ("system", "options"),
+    [
+        (PAPER, {}),
+        (make_system(rx=(128, 4, 8), tx=(128, 2, 4)), {}),
+        (make_system(rx=(128, 16, 64), tx=(96, 3, 24)), {"xi_grid": 1009, "alpha_grid": 30, "min_distance_m": 2}),
+    ],
+)
+def test_thinned_scans_do_not_change_asagms_choice(system, options, snr_db, monkeypatch):
+    monkeypatch.setattr(gains, "BATCH", 2000)
+    thinned = AsagmStage(**options).gain_grids(system)
+    monkeypatch.setattr(gains, "XI_ERROR", 1e-9)
+    monkeypatch.setattr(gains, "CURVATURE_ERROR", 0)
+    whole = AsagmStage(**options).gain_grids(system)
+    assert all(grid.looks for grid in thinned)
+    assert not any(grid.looks for grid in whole)
+    for trial in range(4):
+        sounding = Sounding(whiten(draw_link(system, snr_db, trial)[1]))
+        found, expected = (asagm.align(sounding, *grids, 3, False) for grids in (thinned, whole))
+        assert (*found.rx_atoms, *found.tx_atoms) == (*expected.rx_atoms, *expected.tx_atoms)
 
 
 @pytest.mark.parametrize("phase", [0, 0.3, 3, 40, 200])
@@ -142,6 +180,17 @@ def test_the_placement_search_finds_the_literal_maximum(snr_db, trial, monkeypat
     assert tuple(vars(found).values()) == literal
 
 
+@pytest.mark.parametrize("snr_db", [-20, 10])
+def test_the_rough_pass_does_not_change_the_placement(snr_db):
+    axes = np.linspace(1, 20, 40), np.linspace(-1, 1, 30), np.linspace(-1, 1, 20), np.zeros(1)
+    grid = placement_grid.PlacementGrid(*axes)
+    assert len(placement_grid._thinned(SMALL, grid.distances)) < 10
+    for trial in range(3):
+        sounding = Sounding(whiten(draw_link(SMALL, snr_db, trial, distance_m=(1, 3))[1]))
+        whole = placement_grid._Search(SMALL, sounding, grid).best([grid.distances], [None])
+        assert placement_grid.best_placement(SMALL, sounding, grid) == whole
+
+
 def test_the_refinements_objective_and_gradient_are_the_literal_ones():
     channel, obs = draw_link(SMALL, distance_m=(1, 2))
     distance, *angles = vars(channel.geometry.placement).values()
@@ -161,6 +210,6 @@ def test_the_refinements_objective_and_gradient_are_the_literal_ones():
 def test_stacked_least_squares_equals_one_at_a_time():
     rng = np.random.default_rng(0)
     measurements, left, right = complex_normal(rng, 2, 6, 5), complex_normal(rng, 2, 6, 3), complex_normal(rng, 2, 5, 3)
-    for index, gains in enumerate(omp.fit_outer_products(measurements, left, right)):
+    for index, fitted in enumerate(omp.fit_outer_products(measurements, left, right)):
         design = (left[index][:, None] * right[index].conj()).reshape(30, 3)
-        np.testing.assert_allclose(gains, np.linalg.lstsq(design, measurements[index].ravel())[0])
+        np.testing.assert_allclose(fitted, np.linalg.lstsq(design, measurements[index].ravel())[0])

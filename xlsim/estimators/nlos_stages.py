@@ -7,6 +7,7 @@ from pydantic import Field
 
 from xlsim import limits
 from xlsim.estimators.protocol import Estimate, Setup
+from xlsim.estimators.smr_omp import smr_omp
 from xlsim.fields import AnyCase, Count, Metres, Number, Settings
 from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.blocks import hermitian
@@ -21,7 +22,7 @@ from xlsim.search.dictionary import (
     ring_dictionary,
     uniform_dictionary,
 )
-from xlsim.search.omp import Support, joint_omp, smr_omp
+from xlsim.search.omp import Support, joint_omp
 from xlsim.search.sensing import Scanner, Sensing
 
 GridSize = Annotated[Count, Field(ge=1, le=limits.GRID_AXIS)]

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
+import numpy as np
+
 from xlsim.estimators.nlos_stages import Stage
 from xlsim.estimators.protocol import Estimate, Method, Setup
 from xlsim.physics.arrays import System
@@ -43,7 +45,7 @@ class TwoStage(Method[Any]):
             sounding = Sounding(whiten(obs))
             los, explained = los_stage(sounding, truth)
             nlos = nlos_stage(sounding, sounding.whitened.Y - explained)
-            return Estimate(los.H + nlos.H, los.paths + nlos.paths)
+            return Estimate(np.add(los.H, nlos.H, out=nlos.H), los.paths + nlos.paths)
 
         return estimate
 

@@ -22,7 +22,7 @@ class Beams:
         """The lag sums of PᴴP, which give column norms. Grids with the same curvatures share them."""
         key = forms.curvatures.tobytes()
         if key not in self._lag_sums:
-            self._lag_sums[key] = forms.lag_sums(self.adjoint.blocks @ self.single.blocks)
+            self._lag_sums[key] = forms.lag_sums(self.adjoint.blocks, self.single.blocks)
         return self._lag_sums[key]
 
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from xlsim.physics.arrays import AntennaArray
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors
+from xlsim.search.fourier import fourier_sums
 
 PAPER_CURVATURES = 7
 # Largest step, in radians at the array's edge, between neighbouring curvatures of a default grid.
@@ -48,14 +48,6 @@ def grid_directions(array: AntennaArray, count: int) -> Reals:
 def are_real(directions: Reals) -> NDArray[np.bool_]:
     """Which of a grid's direction cosines a wave can have; the nearest to broadside if none."""
     return np.asarray(np.abs(directions) <= max(1, np.abs(directions).min()))
-
-
-def fourier_sums(terms: Complexes, points: int) -> Complexes:
-    """Σ_m terms[..., m]·exp(2πj·mq/points) for q < points, however many terms there are."""
-    if terms.shape[-1] > points:
-        padded = np.pad(terms, [(0, 0)] * (terms.ndim - 1) + [(0, -terms.shape[-1] % points)])
-        terms = padded.reshape(*terms.shape[:-1], -1, points).sum(axis=-2)
-    return np.asarray(fft.ifft(terms, points, norm="forward"))
 
 
 class Dictionary:
@@ -105,10 +97,17 @@ class Dictionary:
         """`atoms` in single precision."""
         return self._look_up(self._single_tables, atoms)
 
-    def _look_up(self, tables: list[Complexes], atoms: Indices) -> Complexes:
-        curvature, direction = np.divmod(atoms, self.angles)
-        coarse, fine = np.divmod(direction, self._stride)
-        return np.asarray((tables[0][curvature] * tables[1][coarse] * tables[2][fine]).T)
+    def search_atom(self, atom: int) -> Complexes:
+        """One atom in single precision, shape (antennas,)."""
+        return self._look_up(self._single_tables, atom)
+
+    def _look_up(self, tables: list[Complexes], atoms: Indices | int) -> Complexes:
+        curvature, direction = divmod(atoms, self.angles)
+        coarse, fine = divmod(direction, self._stride)
+        rows = tables[0].take(curvature, axis=0)
+        rows *= tables[1].take(coarse, axis=0)
+        rows *= tables[2].take(fine, axis=0)
+        return rows.T
 
     def correlate(self, vectors: Complexes) -> Complexes:
         """aᴴx, up to a fixed phase per atom a, for every row x; from shape (n, antennas) to (n, atoms)."""

@@ -19,6 +19,11 @@ def squared_magnitude(values: Complexes) -> Reals:
     return np.multiply(magnitude, magnitude, out=magnitude)
 
 
+def norm_floor(squared_norms: Reals) -> float:
+    """Below this, a column is one that the pilots barely see, and its squared norm is rounding error."""
+    return 1e-6 * float(squared_norms.max()) + 1e-30
+
+
 def reciprocal(squared_norms: Reals) -> Reals:
-    """1/‖column‖², damped for columns that the pilots barely see, whose norms are rounding error."""
-    return np.asarray(1 / np.maximum(squared_norms, 1e-6 * squared_norms.max() + 1e-30))
+    """1/‖column‖², damped at the `norm_floor`."""
+    return np.asarray(1 / np.maximum(squared_norms, norm_floor(squared_norms)))

@@ -44,22 +44,45 @@ class Sensing:
         """The unit-norm columns υ, shape (beams, len(atoms))."""
         return self.beams.single.to_beams(self.dictionary.search_atoms(atoms)) * self.weights[atoms]
 
+    def column(self, atom: int) -> Complexes:
+        """One unit-norm column υ, shape (beams,)."""
+        return np.asarray(
+            self.beams.single.to_beams(self.dictionary.search_atom(atom)[:, None])[:, 0] * self.weights[atom]
+        )
+
+    def correlations(self, vectors: Complexes) -> Complexes:
+        """(Pa)ᴴx, up to a fixed phase per atom a, for every row x; from shape (n, beams) to (n, atoms)."""
+        return self.dictionary.correlate(self.beams.adjoint.to_beams(vectors.T).T)
+
     def magnitudes(self, vector: Complexes) -> Reals:
-        """|υᴴx| for every column υ, from shape (beams, 1) to (atoms,)."""
-        return np.asarray(np.abs(self.dictionary.correlate(self.beams.adjoint.to_beams(vector).T)[0]) * self.weights)
+        """|υᴴx| for every column υ, from shape (beams,) to (atoms,)."""
+        return np.asarray(np.abs(self.correlations(vector[None])[0]) * self.weights)
+
+    def coordinates(self, vectors: Complexes, atoms: Indices) -> Complexes:
+        """υᴴx, up to a fixed phase per atom, from shape (beams, n) to (len(atoms), n). For atoms in their thousands."""
+        rows = [self.correlations(vector[None])[0].take(atoms) for vector in vectors.T]
+        return np.ascontiguousarray((np.array(rows) * self.weights[atoms]).T)
 
     def energies(self, matrix: Complexes) -> Reals:
         """‖υᴴ·matrix‖² for every column υ, from shape (beams, n) to (atoms,)."""
-        spread = self.beams.adjoint.to_beams(matrix @ hermitian(matrix))
-        lag_sums = self._forms.lag_sums(self.beams.adjoint.to_beams(hermitian(spread))[None])
-        return self._forms.evaluate(lag_sums).ravel() * self._squared_weights
+        return self.forms(matrix @ hermitian(matrix))
+
+    def forms(self, matrix: Complexes) -> Reals:
+        """υᴴ·matrix·υ for every column υ and a Hermitian matrix, from shape (beams, beams) to (atoms,)."""
+        adjoint = self.beams.adjoint
+        half = hermitian(adjoint.to_beams(matrix)).reshape(len(adjoint.blocks), adjoint.blocks.shape[2], -1)
+        return self._forms.evaluate(self._forms.lag_sums(adjoint.blocks, half)).ravel() * self._squared_weights
+
+    def cross_energies(self, vectors: Complexes) -> Reals:
+        """Σ_k Re(υᴴx_k·y_kᴴυ) for every column υ. The rows of `vectors` are the x_k and then the y_k."""
+        first, second = self.correlations(vectors).reshape(2, -1, len(self.weights))
+        products = (first.conj() * second).real
+        return np.asarray((products[0] if len(products) == 1 else products.sum(axis=0)) * self._squared_weights)
 
     def energy_change(self, matrix: Complexes, left: Complexes, right: Complexes) -> Reals:
         """What taking left·rightᴴ out of `matrix` adds to its `energies`, at two correlations per column of `left`."""
         partner = left @ (hermitian(right) @ right) - 2 * (matrix @ right)
-        both = self.dictionary.correlate(self.beams.adjoint.to_beams(np.concatenate([left, partner], axis=1)).T)
-        rank = left.shape[1]
-        return np.asarray((both[:rank].conj() * both[rank:]).real.sum(axis=0) * self._squared_weights)
+        return self.cross_energies(np.concatenate([left.T, partner.T]))
 
 
 def strongest(energies: Reals, count: int) -> Indices:

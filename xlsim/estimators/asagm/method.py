@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from xlsim.errors import InputError
-from xlsim.estimators.asagm.alignment import GainGrid, align, regress
+from xlsim.estimators.asagm.alignment import align, regress
+from xlsim.estimators.asagm.gains import GainGrid
 from xlsim.estimators.nlos_stages import GridSize, JointOmpStage, NearFieldOptions, SmrOmpStage, scan_bytes
 from xlsim.estimators.protocol import Estimate, Style
 from xlsim.estimators.two_stage import LosStage, TwoStage

@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 from xlsim import limits
 from xlsim.errors import InputError, SettingError
 from xlsim.estimators.nlos_stages import GridSize, JointOmpStage, NearFieldOptions, SmrOmpStage
-from xlsim.estimators.pe.placement_grid import PlacementGrid, best_placement, core_orders
+from xlsim.estimators.pe.placement_grid import PlacementGrid, best_placement
+from xlsim.estimators.pe.placement_scores import core_orders
 from xlsim.estimators.protocol import Estimate, Style, true_geometry
 from xlsim.estimators.two_stage import LosStage, TwoStage
 from xlsim.fields import Count, Degrees, Metres

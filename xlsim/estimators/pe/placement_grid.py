@@ -1,23 +1,32 @@
 """Lu and Dai's grid search for the placement whose exact line-of-sight matrix best explains Ȳ."""
 
 import itertools
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from xlsim.estimators.pe.placement_scores import Directions, PairScores, core_orders
 from xlsim.physics.arrays import System, touching_distance
-from xlsim.physics.blocks import Beamformer, hermitian
-from xlsim.physics.ndarrays import Complexes, Reals
-from xlsim.physics.paths import Placement, phasors, steering_vectors
+from xlsim.physics.ndarrays import Indices, Reals
+from xlsim.physics.paths import Placement
 from xlsim.search.beams import Sounding
 from xlsim.search.precision import to_single
-from xlsim.search.smooth import Basis, interpolation_order, smooth_basis
+from xlsim.search.thinning import least_rival
 
-TOLERANCE = 1e-4
-BOUND_SLACK = 1e-3
-# Core entries held at once, which bounds the memory.
+# Core entries held at once, which bounds the memory. A grid with no more than this needs no rough pass.
 BATCH_ENTRIES = 1 << 16
 DIRECTIONS_AT_ONCE = 256
+# How well the rough pass's cores carry a wave at their worst point. Its scores are far better than that.
+ROUGH_TOLERANCE = 0.05
+# Every distance is within this many radians rms of one that the rough pass tries.
+DISTANCE_ERROR = 0.15
+# The rms of a wavefront's bend over the antennas is at most this share of its value at the arrays' ends.
+RMS_BEND = 0.3
+
+# Receive directions and transmit directions, each of shape (pairs,).
+Pairs = tuple[Indices, Indices]
 
 
 @dataclass(frozen=True)
@@ -43,116 +52,93 @@ class PlacementGrid:
         )
 
 
-def core_orders(system: System, distance: float) -> tuple[int, int]:
-    """Nodes needed at each end for a spherical wave from `distance` with its plane waves divided out."""
-    reach = touching_distance(system)
-    rx, tx = (
-        min(
-            array.antennas, interpolation_order(array.wavenumber * array.aperture / 2 * reach / distance, TOLERANCE) + 1
-        )
-        for array in (system.rx, system.tx)
-    )
-    return rx, tx
-
-
-class _Directions:
-    """The subspace of beams that holds every candidate with a given direction at one end: P·diag(a)·U = QT."""
-
-    def __init__(self, basis: Basis, beamformer: Beamformer, plane_waves: Complexes) -> None:
-        self.orthonormal, self.triangle = np.linalg.qr(basis.through(beamformer, plane_waves))
-
-
 def best_placement(system: System, sounding: Sounding, grid: PlacementGrid) -> Placement:
     """The grid point that maximises |⟨B, Ȳ⟩|/‖B‖, where B is the observed NUSWM matrix.
 
     Notes:
-        B = Q_r·(T_r·C·T_tᴴ)·Q_tᴴ, where only the small core C depends on the distance. No score of a pair of
-        directions exceeds ‖Q_rᴴȲQ_t‖, so pairs are tried in that order until none can win. Distances are taken
-        in octaves, because far ones need smaller cores, which also give tighter bounds.
+        A rough pass, with small cores at a few distances, finds the pairs of directions that could win. Those are
+        then scored in full. Distances are taken in octaves, because far ones need smaller cores, which also give
+        tighter bounds.
     """
+    search = _Search(system, sounding, grid)
     octaves = np.log2(grid.distances / grid.distances.min()).astype(int)
-    score, best = -1.0, None
-    for octave in np.unique(octaves)[::-1]:
-        band = replace(grid, distances=grid.distances[octaves == octave])
-        score, best = _search_band(system, sounding, band, score) or (score, best)
-    if best is None:
-        raise ValueError("no placement has a finite score")
-    return best
+    bands = [grid.distances[octaves == octave] for octave in sorted(set(octaves.tolist()), reverse=True)]
+    entries = math.prod(search.shape) * len(grid.distances) * math.prod(core_orders(system, grid.distances.min()))
+    return search.best(bands, search.rivals(bands) if entries > BATCH_ENTRIES else [None] * len(bands))
 
 
-def _search_band(
-    system: System, sounding: Sounding, grid: PlacementGrid, best_score: float
-) -> tuple[float, Placement] | None:
-    """The best score and placement, if any beats `best_score`."""
-    rx_order, tx_order = core_orders(system, float(grid.distances.min()))
-    rx_basis, tx_basis = smooth_basis(system.rx, rx_order), smooth_basis(system.tx, tx_order)
-    measurements = to_single(sounding.whitened.Y)
-    elevations, azimuths = (axis.ravel() for axis in np.meshgrid(grid.rx_elevations, grid.rx_azimuths, indexing="ij"))
-    rx_directions, tx_directions = np.sin(elevations) * np.cos(azimuths), np.sin(grid.tx_elevations)
-    at_once = max(1, min(DIRECTIONS_AT_ONCE, 4096 // max(rx_order, tx_order)))
-    distances_at_once = max(1, BATCH_ENTRIES // (rx_order * tx_order))
-    pairs_at_once = max(1, distances_at_once // len(grid.distances))
+def _thinned(system: System, distances: Reals) -> Reals:
+    """The middle one of each run of distances that look alike."""
+    phases = RMS_BEND * system.wavenumber * touching_distance(system) ** 2 / 2 * (1 / distances.min() - 1 / distances)
+    runs = phases // (2 * DISTANCE_ERROR)
+    members = (np.flatnonzero(runs == run) for run in set(runs.tolist()))
+    return distances[
+        [run[np.abs(phases[run] - np.ptp(phases[run]) / 2 - phases[run].min()).argmin()] for run in members]
+    ]
 
-    best = None
-    for rx_first, tx_first in itertools.product(
-        range(0, len(rx_directions), at_once), range(0, len(tx_directions), at_once)
-    ):
-        rx_chunk, tx_chunk = rx_directions[rx_first:][:at_once], tx_directions[tx_first:][:at_once]
-        rx = _Directions(rx_basis, sounding.rx.single, steering_vectors(system.rx, rx_chunk, 0 * rx_chunk))
-        tx = _Directions(tx_basis, sounding.tx.single, steering_vectors(system.tx, tx_chunk, 0 * tx_chunk))
-        reduced = _reduce(measurements, rx, tx)
-        bounds = np.linalg.norm(reduced, axis=(2, 3)).ravel() * (1 + BOUND_SLACK)
-        ranked = np.argsort(-bounds)
-        for first_pair, first_distance in itertools.product(
-            range(0, len(ranked), pairs_at_once), range(0, len(grid.distances), distances_at_once)
-        ):
-            if bounds[ranked[first_pair]] <= best_score:
-                break
-            rows, columns = np.divmod(ranked[first_pair:][:pairs_at_once], len(tx_chunk))
-            cores = _cores(
+
+class _Search:
+    def __init__(self, system: System, sounding: Sounding, grid: PlacementGrid) -> None:
+        self._system, self._sounding, self._measurements = system, sounding, to_single(sounding.whitened.Y)
+        self._rx_elevations = grid.rx_elevations.repeat(len(grid.rx_azimuths))
+        self._rx_azimuths, self._tx_elevations = np.tile(grid.rx_azimuths, len(grid.rx_elevations)), grid.tx_elevations
+        self.shape = len(self._rx_elevations), len(self._tx_elevations)
+        self._floor = -1.0
+
+    def rivals(self, bands: list[Reals]) -> list[Pairs | None]:
+        """For each band of distances, the pairs of directions that could win in it."""
+        self._floor, found = -1.0, []
+        for band, distances in enumerate(bands):
+            orders = core_orders(self._system, distances.min(), ROUGH_TOLERANCE)
+            for rows, columns, _, scores in self._scores(orders, _thinned(self._system, distances), None):
+                highest = scores.max(axis=1)
+                assured = float(highest.max()) * (1 - ROUGH_TOLERANCE)
+                self._floor = max(self._floor, least_rival(assured, DISTANCE_ERROR, self._measurements.size**-0.5))
+                found.append(np.array([np.full(len(rows), band), rows, columns, highest])[:, highest >= self._floor])
+        every = np.concatenate(found, axis=1)
+        in_band, rows, columns = every[:3, every[3] >= self._floor].astype(np.intp)
+        return [(rows[in_band == band], columns[in_band == band]) for band in range(len(bands))]
+
+    def best(self, bands: list[Reals], rivals: list[Pairs | None]) -> Placement:
+        """The best placement among each band's rivals, or among all pairs where those are None."""
+        self._floor, best = -1.0, None
+        for band, pairs in zip(bands, rivals, strict=True):
+            orders = core_orders(self._system, band.min())
+            for rows, columns, distances, scores in self._scores(orders, band, pairs):
+                pair, distance = divmod(int(scores.argmax()), len(distances))
+                if scores[pair, distance] > self._floor:
+                    self._floor, row = float(scores[pair, distance]), rows[pair]
+                    angles = self._rx_elevations[row], self._tx_elevations[columns[pair]], self._rx_azimuths[row]
+                    best = Placement(float(distances[distance]), *map(float, angles))
+        if best is None:
+            raise ValueError("no placement has a finite score")
+        return best
+
+    def _scores(
+        self, orders: tuple[int, int], distances: Reals, pairs: Pairs | None
+    ) -> Iterator[tuple[Indices, Indices, Reals, Reals]]:
+        """Batches of pairs and distances with their scores, without the pairs that cannot beat the rising floor."""
+        system, at_once = self._system, max(1, min(DIRECTIONS_AT_ONCE, 4096 // max(orders)))
+        distances_at_once = max(1, BATCH_ENTRIES // math.prod(orders))
+        pairs_at_once = max(1, distances_at_once // len(distances))
+        rx_all, tx_all = map(np.arange, self.shape) if pairs is None else map(np.unique, pairs)
+        for rx_first, tx_first in itertools.product(range(0, len(rx_all), at_once), range(0, len(tx_all), at_once)):
+            rx, tx = rx_all[rx_first:][:at_once], tx_all[tx_first:][:at_once]
+            scores = PairScores(
                 system.wavenumber,
-                (rx_basis.nodes, tx_basis.nodes),
-                (rx_chunk[rows], tx_chunk[columns]),
-                np.cos(elevations[rx_first + rows]) * np.cos(grid.tx_elevations[tx_first + columns]),
-                grid.distances[first_distance:][:distances_at_once],
+                self._measurements,
+                Directions(system.rx, self._sounding.rx, orders[0], self._rx_elevations[rx], self._rx_azimuths[rx]),
+                Directions(system.tx, self._sounding.tx, orders[1], self._tx_elevations[tx], np.zeros(1)),
             )
-            observed = rx.triangle[rows, None] @ cores @ hermitian(tx.triangle[columns, None])
-            observed = observed.reshape(*cores.shape[:2], -1)
-            scores = np.abs(np.vecdot(observed, reduced[rows, columns].reshape(len(rows), 1, -1)))
-            scores /= np.sqrt(np.vecdot(observed, observed).real) + 1e-20
-            pair, distance = divmod(int(scores.argmax()), scores.shape[1])
-            if scores[pair, distance] > best_score:
-                best_score = float(scores[pair, distance])
-                row, column = rx_first + rows[pair], tx_first + columns[pair]
-                angles = elevations[row], grid.tx_elevations[column], azimuths[row]
-                best = Placement(float(grid.distances[first_distance + distance]), *map(float, angles))
-    return None if best is None else (best_score, best)
-
-
-def _reduce(measurements: Complexes, rx: _Directions, tx: _Directions) -> Complexes:
-    """Q_rᴴȲQ_t for every pair of directions, shape (rx directions, tx directions, rx rank, tx rank)."""
-    left, right = hermitian(rx.orthonormal), tx.orthonormal.swapaxes(0, 1)
-    product = left.reshape(-1, left.shape[2]) @ measurements @ right.reshape(len(right), -1)
-    return np.asarray(product.reshape(*left.shape[:2], *right.shape[1:]).swapaxes(1, 2))
-
-
-def _cores(
-    wavenumber: float, nodes: tuple[Reals, Reals], directions: tuple[Reals, Reals], facing: Reals, distances: Reals
-) -> Complexes:
-    """The spherical wave over its plane waves at the nodes, shape (pairs, distances, rx nodes, tx nodes).
-
-    Args:
-        directions: φ_r and φ_t of each pair.
-        facing: cos θ_r·cos θ_t of each pair.
-    """
-    rx, tx = nodes[0][:, None], nodes[1]
-    rx_direction, tx_direction, facing = (values[:, None, None, None] for values in (*directions, facing))
-    across = (1 - rx_direction**2) * rx**2 + (1 - tx_direction**2) * tx**2 - 2 * facing * rx * tx
-    across = across.astype(np.float32)
-    centre = distances[:, None, None].astype(np.float32)
-    along = centre + (rx_direction * rx - tx_direction * tx).astype(np.float32)
-    distance = np.sqrt(along * along + across)
-    # distance − along, in a form that survives single precision.
-    cores = phasors(np.float32(-wavenumber) * across / (distance + along))
-    cores *= centre / distance
-    return cores
+            hopeful = scores.bounds > self._floor
+            if pairs is not None:
+                hopeful &= np.isin(rx[:, None] * self.shape[1] + tx, pairs[0] * self.shape[1] + pairs[1])
+            ranked = np.flatnonzero(hopeful)[np.argsort(-scores.bounds[hopeful])]
+            for first_pair, first_distance in itertools.product(
+                range(0, len(ranked), pairs_at_once), range(0, len(distances), distances_at_once)
+            ):
+                if scores.bounds.flat[ranked[first_pair]] <= self._floor:
+                    break
+                rows, columns = np.divmod(ranked[first_pair:][:pairs_at_once], len(tx))
+                some = distances[first_distance:][:distances_at_once]
+                yield rx[rows], tx[columns], some, scores.at(rows, columns, some)

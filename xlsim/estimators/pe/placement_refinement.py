@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.optimize import minimize
 
-from xlsim.estimators.pe.placement_grid import core_orders
+from xlsim.estimators.pe.placement_scores import core_orders
 from xlsim.physics.arrays import System
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.metrics import energy

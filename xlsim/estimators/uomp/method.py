@@ -9,7 +9,8 @@ from pydantic import Field
 from xlsim import limits
 from xlsim.estimators.nlos_stages import GridSize, PolarOptions
 from xlsim.estimators.protocol import Estimate, Method, Style
-from xlsim.estimators.uomp.pursuit import UnifiedSearch, coupling_order
+from xlsim.estimators.uomp.coupling import coupling_order
+from xlsim.estimators.uomp.pursuit import UnifiedSearch
 from xlsim.fields import Count
 from xlsim.physics.observation import Observation, whiten
 from xlsim.search.beams import Sounding
@@ -50,10 +51,14 @@ class UnifiedOmp(Method[UompOptions]):
         antennas = max(system.rx.antennas, system.tx.antennas)
         order = min(coupling_order(system, 1 / options.min_distance_m), antennas)
         shortlist = min(options.shortlist, max(options.polar_sizes(system)))
-        matrices = (
-            (options.eta_grid + options.atoms_to_pick(self.setup, True)) * system.rx.antennas * system.tx.antennas
+        matrices = options.eta_grid * system.rx.antennas * system.tx.antennas
+        matrices += options.atoms_to_pick(self.setup, joint=True) * system.rx.beams * system.tx.beams
+        scores = shortlist**2 * max(1, options.eta_grid / 4)
+        beams = max(system.rx.beams, system.tx.beams)
+        grams = order * (
+            shortlist * (order + beams) + antennas * max(system.rx.subarray_beams, system.tx.subarray_beams)
         )
-        return options.polar_bytes(system) + 32.0 * (matrices + shortlist * (shortlist + order * (order + antennas)))
+        return options.polar_bytes(system) + 32.0 * (matrices + scores + grams)
 
     def covered_distance(self) -> float:
         return self.options.min_distance_m
