@@ -79,7 +79,7 @@ def _table(table: Table) -> str:
     columns = "@{}" + (r"p{0.24\linewidth}" if wraps else "l") + "r" * (len(table.headers) - 1) + "@{}"
     return "\n".join(
         [
-            r"\noindent\begin{minipage}{\linewidth}\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+            r"\noindent\begin{minipage}{\linewidth}\centering\footnotesize\setlength{\tabcolsep}{3pt}",
             escaped(table.title) + r"\par\smallskip",
             f"\\begin{{tabular}}{{{columns}}}",
             r"\toprule",
