@@ -75,6 +75,21 @@ sys.addaudithook(hook)
     assert not list(folder.glob(".*"))
 
 
+@pytest.mark.parametrize("swallow", ["Finaliser()", "with suppress(BaseException): interrupt()"])
+def test_a_swallowed_ctrl_c_still_ends_the_run_quietly(cli, folder, swallow):
+    (folder / "deaf.py").write_text(f"""
+import signal
+from contextlib import suppress
+def interrupt(*_): signal.raise_signal(signal.SIGINT)
+class Finaliser: __del__ = interrupt
+def deaf(obs):
+    {swallow}
+    return obs.W @ obs.Y @ obs.F.conj().T
+""")
+    assert "Traceback" not in cli("run small.yaml --estimators deaf.py:deaf", 130)
+    assert finished_results() == (swallow != "Finaliser()")
+
+
 @pytest.mark.parametrize("how", ["closed", "reader gone"])
 def test_a_run_needs_no_standard_output(folder, how):
     options = {"preexec_fn": lambda: os.close(1)} if how == "closed" else {}

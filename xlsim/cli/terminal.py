@@ -13,6 +13,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from xlsim.cli.signals import stop_if_interrupted
 from xlsim.errors import RunError
 from xlsim.files import reason
 
@@ -98,7 +99,12 @@ def progress_display() -> Iterator[Callable[[int, int], None]]:
     columns = TextColumn("Trials"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("left")
     with Progress(*columns, console=_console(stderr=True), transient=True, refresh_per_second=4) as bar:
         task = bar.add_task("", total=None)
-        yield lambda finished, total: bar.update(task, completed=finished, total=total)
+
+        def show(finished: int, total: int) -> None:
+            stop_if_interrupted()
+            bar.update(task, completed=finished, total=total)
+
+        yield show
 
 
 class _PlainProgress:
@@ -107,6 +113,7 @@ class _PlainProgress:
         self._announced = False
 
     def __call__(self, finished: int, total: int) -> None:
+        stop_if_interrupted()
         now = time.monotonic()
         if not self._announced:
             tell(f"Running {total:,} trials" if total else "Nothing is missing")
