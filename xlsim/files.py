@@ -54,7 +54,8 @@ def anchored(path: Path) -> Iterator[Path]:
     try:
         yield absolute
     except (InputError, RunError) as error:
-        error.args = tuple(part.replace(str(absolute), str(path)) for part in error.args)
+        for full, typed in ((str(absolute), str(path)), (f"no folder {absolute.parent}", f"no folder {path.parent}")):
+            error.args = tuple(part.replace(full, typed) for part in error.args)
         raise
 
 

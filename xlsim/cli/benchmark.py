@@ -9,7 +9,7 @@ import typer
 
 from xlsim.cli import options
 from xlsim.cli.exits import FAILED
-from xlsim.cli.run import RetryFailed, _without_logging
+from xlsim.cli.run import RetryFailed, without_logging
 from xlsim.cli.terminal import progress_display, say, show_table, tell
 from xlsim.errors import RunError
 from xlsim.files import anchored
@@ -89,7 +89,7 @@ def _run_all(contests: "list[Contest]", folder: Path, overwrite: bool, execution
     from xlsim.scorecard.folder import results_path
 
     outcomes = []
-    with nullcontext() if execution.scheduler is None else _without_logging(), execution.kept_open() as shared:
+    with nullcontext() if execution.scheduler is None else without_logging(), execution.kept_open() as shared:
         for position, contest in enumerate(contests, 1):
             tell(f"Case {position} of {len(contests)}: {contest.case.name}", "bold")
             with progress_display() as progress:

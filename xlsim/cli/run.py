@@ -67,7 +67,7 @@ def sweep(
 
 
 @contextmanager
-def _without_logging() -> Iterator[None]:
+def without_logging() -> Iterator[None]:
     """Dask logs a traceback for every broken connection, which the run reports in its own words."""
     logging.disable()
     try:
@@ -103,7 +103,7 @@ def _simulate(
         for caution in cautions(plan):
             warn(caution)
         try:
-            with progress_display() as show, nullcontext() if scheduler is None else _without_logging():
+            with progress_display() as show, nullcontext() if scheduler is None else without_logging():
 
                 def progress(finished: int, total: int) -> None:
                     nonlocal has_started

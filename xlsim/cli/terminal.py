@@ -74,11 +74,6 @@ def warn(text: object) -> None:
     tell(f"warning: {text}", "yellow")
 
 
-def with_role(name: str, role: str) -> str:
-    """A method's name, marked if it is a genie or a bound."""
-    return name if role == "estimator" else f"{name} ({role})"
-
-
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: Iterable[int] = (0,)) -> None:
     """Columns are set flush right, except those in `left`."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
