@@ -43,13 +43,17 @@ def axis_grid(offsets, wavelength, beta, min_distance, all_lobes):
 class PolarDictionary:
     """One end's atoms. `grid` holds each one's cell and ring along x and then along y, shape (4, atoms)."""
 
-    def __init__(self, array, beta=1.2, min_distance=np.inf, all_lobes=False):
+    def __init__(self, array, beta=1.2, min_distance=np.inf, for_bpd=False):
         self.array, self.offsets = array, np.pad(array.layout.offsets, ((0, 0), (0, 2)))[:, :2]
-        x, y = (axis_grid(each, array.wavelength, beta, min_distance, all_lobes) for each in self.offsets.T)
+        x, y = (axis_grid(each, array.wavelength, beta, min_distance, for_bpd) for each in self.offsets.T)
         self.steps = np.array([*x[2:], *y[2:]])[:, None]
         grid = np.array([*(np.tile(each, len(y[0])) for each in x[:2]), *(each.repeat(len(x[0])) for each in y[:2])])
         self.grid = grid[:, np.hypot(*(self.steps * grid)[::2]) <= 1.00001]
-        self.atoms = self.steering(self.grid)
+        curved = self.grid.astype(float)
+        if array.layout.dimensions == 1 and curved[1].any() and not for_bpd:
+            # The far atom is at the Rayleigh distance, which is 4β² times the first ring's.
+            curved[1, curved[1] == 0] = 1 / (4 * beta**2)
+        self.atoms = self.steering(curved)
 
     def steering(self, grid):
         x, y = self.offsets.T
@@ -106,7 +110,7 @@ class PlainSomp:
 class PlainBpd:
     def __init__(self, system, paths=12, beta=1.2, min_distance=3.0):
         self.system, self.paths = system, paths
-        ends = (PolarDictionary(array, beta, min_distance, system.subcarriers > 1) for array in (system.rx, system.tx))
+        ends = (PolarDictionary(array, beta, min_distance, for_bpd=True) for array in (system.rx, system.tx))
         (self.rx_atoms, self.rx_tracks), (self.tx_atoms, self.tx_tracks) = map(self._follow, ends)
 
     def _follow(self, dictionary):

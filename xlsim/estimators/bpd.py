@@ -19,4 +19,5 @@ class BilinearPatternDetection(PolarPursuit[PolarSompOptions]):
 
     def sampling(self) -> Sampling:
         system = self.setup.system
-        return replace(super().sampling(), ratios=tuple((system.frequencies_hz / system.carrier_hz).tolist()))
+        ratios = tuple((system.frequencies_hz / system.carrier_hz).tolist())
+        return replace(super().sampling(), curved_far_atom=False, ratios=ratios)

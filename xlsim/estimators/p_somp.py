@@ -79,7 +79,7 @@ class PolarPursuit(Somp[PolarOptionsT]):
     options_model = PolarSompOptions
 
     def sampling(self) -> Sampling:
-        return Sampling(self.options.oversampling, self.options.beta, self.options.min_distance_m)
+        return Sampling(self.options.oversampling, self.options.beta, self.options.min_distance_m, curved_far_atom=True)
 
     def covered_distance(self) -> float:
         return self.options.min_distance_m

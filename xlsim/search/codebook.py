@@ -20,7 +20,7 @@ def turned(turns: Reals) -> Complexes:
 
 def _responses(axis: Axis, wavelength: float, atoms: Indices) -> Complexes:
     """Shape (len(atoms), positions)."""
-    direction, curvature = axis.parameters(atoms[:, None])
+    direction, curvature = axis.parameters(atoms[:, None], axis.far_curvature)
     return turned((direction + curvature * axis.positions) * (axis.positions / -wavelength))
 
 
@@ -109,16 +109,17 @@ class _Lags:
         else:
             lags, which = distinct(offsets[first] - offsets[second], axis.tolerance)
             self._count, self._waves = len(lags), turned(np.outer(lags, self._cells) * (axis.step / wavelength))
-        self._squares = (offsets[first] ** 2 - offsets[second] ** 2) / (2 * axis.outer * wavelength)
-        self._which, self._rings, self.size = which.astype(np.int32), axis.rings, axis.rings * self._count
+        self._squares = (offsets[first] ** 2 - offsets[second] ** 2) / wavelength
+        self._curvatures = axis.parameters(np.arange(0, axis.size, len(axis.cells)), axis.far_curvature)[1]
+        self._which, self.size = which.astype(np.int32), axis.rings * self._count
 
     def numbers(self) -> Indices:
         """Which sum each pair joins on each ring, shape (rings, pairs)."""
-        return np.asarray(self._which + self._count * np.arange(self._rings, dtype=np.int32)[:, None])
+        return np.asarray(self._which + self._count * np.arange(len(self._curvatures), dtype=np.int32)[:, None])
 
     def chirps(self) -> Complexes:
         """exp(jkα(δ_m² − δ_n²)), of the same shape."""
-        return np.array([turned(ring * self._squares) for ring in range(self._rings)])
+        return np.array([turned(curvature * self._squares) for curvature in self._curvatures])
 
     def to_atoms(self, sums: Complexes) -> Complexes:
         """Σ_lag sum·exp(jkφ·lag), from shape (n, size) to (n, the axis's atoms)."""

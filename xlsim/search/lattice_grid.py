@@ -22,12 +22,14 @@ class Sampling:
     Attributes:
         oversampling: Directions per beamwidth.
         beta, min_distance: The rings' coherence parameter, and the nearest ring in metres; infinite for no rings.
+        curved_far_atom: Whether a line with rings has its far atom at the Rayleigh distance, not at infinity.
         ratios: f/f_c of each subcarrier, for a grid on which paths are followed across the band.
     """
 
     oversampling: int
     beta: float = 1.2
     min_distance: float = math.inf
+    curved_far_atom: bool = False
     ratios: tuple[float, ...] = (1.0,)
 
 
@@ -46,6 +48,7 @@ class Axis:
         period: After how many cells the atoms repeat; None if the positions are not evenly spaced.
         cells: The directions φ, as multiples of `step`.
         rings: How many curvatures there are. Ring r has α = r/(2·outer), so it lies at outer·(1 − φ²)/r metres.
+        far_curvature: The α of ring 0, the far atom.
     """
 
     def __init__(self, offsets: Reals, array: AntennaArray, sampling: Sampling) -> None:
@@ -58,6 +61,8 @@ class Axis:
         self.step = array.wavelength / (sampling.oversampling * self.extent) if len(gaps) else 2.0
         self.outer = self.extent**2 / (2 * array.wavelength * sampling.beta**2) or 1e-30
         self.rings = round(int(SLACK * self.outer / sampling.min_distance) * max(sampling.ratios)) + 1
+        curved = sampling.curved_far_atom and self.rings > 1 and array.layout.dimensions == 1
+        self.far_curvature = array.wavelength / (4 * self.extent**2) if curved else 0.0
         last = round(int(SLACK / self.step) * max(sampling.ratios))
         self.cells = range(-last, last + 1)
         # Grating lobes are one atom, unless squint parts them by half a cell. The one nearest broadside is kept.
@@ -76,10 +81,10 @@ class Axis:
             or len(self.positions) * (2 * self.gap_sizes if self.gap_sizes <= 2 else len(self.positions)) + 1
         )
 
-    def parameters(self, atoms: Indices) -> tuple[Reals, Reals]:
-        """The atoms' directions φ, and their curvatures α in 1/m."""
+    def parameters(self, atoms: Indices, far_curvature: float = 0.0) -> tuple[Reals, Reals]:
+        """The atoms' directions φ, and their curvatures α in 1/m. By default the far atom counts as a plane wave."""
         ring, cell = np.divmod(atoms, len(self.cells))
-        return (cell + self.cells.start) * self.step, ring / (2 * self.outer)
+        return (cell + self.cells.start) * self.step, np.where(ring, ring / (2 * self.outer), far_curvature)
 
     def near_enough(self) -> Indices:
         """The atoms with a real direction and a distance no less than the least."""
