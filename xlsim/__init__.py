@@ -1,16 +1,16 @@
 """Channel-estimation simulator for near-field XL-MIMO. The names in `__all__` are the public API."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING
 
-from xlsim.errors import InputError, RunError
 from xlsim.version import __version__
 
+TYPE_CHECKING = False  # not from typing, whose import would delay the command's handling of Ctrl-C
 if TYPE_CHECKING:
     from xlsim.api.drawing import draw_trial, trials
     from xlsim.api.estimating import asagm, estimate, smr_omp
     from xlsim.api.plotting import plot
     from xlsim.api.running import run
+    from xlsim.errors import InputError, RunError
     from xlsim.estimators.protocol import Estimate
     from xlsim.physics.arrays import System
     from xlsim.physics.channel import Channel
@@ -36,9 +36,11 @@ else:
         "trials": "api.drawing",
         "Channel": "physics.channel",
         "Estimate": "estimators.protocol",
+        "InputError": "errors",
         "Observation": "physics.observation",
         "Path": "physics.paths",
         "Results": "results.data",
+        "RunError": "errors",
         "Scenario": "scenario.schema",
         "Summary": "results.statistics",
         "System": "physics.arrays",

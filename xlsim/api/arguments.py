@@ -2,11 +2,11 @@
 
 import os
 
-from xlsim.scenario.loading import load_scenario
+from xlsim.scenario.loading import Draft
 from xlsim.scenario.schema import Scenario
 
 FilePath = str | os.PathLike[str]
 
 
 def as_scenario(scenario: Scenario | FilePath | None) -> Scenario:
-    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    return scenario if isinstance(scenario, Scenario) else Draft(scenario).build()

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from xlsim.cli import options
-from xlsim.cli.terminal import say
+from xlsim.cli.terminal import say, warn
 from xlsim.files import check_output
 
 
@@ -26,6 +26,7 @@ def generate(
 ) -> None:
     """Export a scenario's channels H with their Y, W and F, for MATLAB or for training."""
     from xlsim.matrices.writing import check_format
+    from xlsim.scenario.cautions import cautions
     from xlsim.simulation.dataset import single_point, write_dataset
     from xlsim.simulation.training import refuse_scored_matrices
 
@@ -34,5 +35,7 @@ def generate(
         if training and not separate_file:
             refuse_scored_matrices(plan, "--separate-file")
         check_output(output, overwrite, plan.input_files)
+        for caution in cautions(plan):
+            warn(caution)
         write_dataset(plan, output, training)
     say(f"Wrote {plan.scenario.trials:,} {'training ' * training}trials to {output}")

@@ -3,19 +3,21 @@
 import copy
 import math
 import os
+import warnings
 import weakref
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import cloudpickle
 import numpy as np
 
 from xlsim.errors import InputError
 from xlsim.physics.arrays import System
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation
+from xlsim.scenario.cautions import cautions
 from xlsim.scenario.plan import Plan, Point
 from xlsim.scenario.schema import Scenario
+from xlsim.scenario.sweep import Sweep
 from xlsim.simulation.trial import draw_at, noise_variance
 
 
@@ -48,9 +50,11 @@ class TrainingPairs:
         transform: Callable[[Observation, Complexes], Any] | None,
         separate_file: bool,
     ) -> None:
-        self._source, self._transform = _Points(scenario), transform
+        self._source, self._transform = _Points(_without_estimators(scenario)), transform
         if not separate_file:
             refuse_scored_matrices(self._source.plan, "separate_file=True")
+        for caution in cautions(self._source.plan):
+            warnings.warn(caution, stacklevel=3)
         self._numbers = range(scenario.trials * len(self._source.plan.points) if count is None else count)
 
     @property
@@ -108,10 +112,13 @@ class _Points:
         rounds = number // math.lcm(len(points), point.stack.count)
         return points[(number + rounds) % len(points)], number
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # The scenario may list lambdas as its estimators.
-        return _unpickled, (cloudpickle.dumps(self._scenario),)
+    def __reduce__(self) -> tuple[type["_Points"], tuple[Scenario]]:
+        return _Points, (self._scenario,)
 
 
-def _unpickled(scenario: bytes) -> _Points:
-    return _Points(cloudpickle.loads(scenario))
+def _without_estimators(scenario: Scenario) -> Scenario:
+    """They change no pair, and may be lambdas, which no `DataLoader` could send to its workers."""
+    with scenario._origins.located():
+        unwanted = {swept.written for swept in Sweep(scenario).keys if swept.places[0][0] == "estimators"}
+    sweep = {key: values for key, values in scenario.sweep.items() if key not in unwanted}
+    return scenario.model_copy(update={"estimators": Scenario().estimators, "sweep": sweep})
