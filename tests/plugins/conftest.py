@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import xlsim
+from tests.test_docs import BLOCK, ROOT
 from xlsim.plugins.libraries import module_file
 from xlsim.plugins.octave_process import find_octave
 
@@ -34,6 +35,17 @@ def write(folder, monkeypatch):
         places = [module_file(module), *getattr(vars(module).get("__path__"), "_path", ())]
         if any(str(place).startswith(str(folder)) for place in places):
             del sys.modules[name]
+
+
+@pytest.fixture
+def files_of():
+    """The files that a page of the manual spells out, by name."""
+
+    def read(page):
+        blocks = BLOCK.findall((ROOT / "docs" / page).read_text("utf-8"))
+        return {title: code for _, _, title, code in blocks if title}
+
+    return read
 
 
 @pytest.fixture

@@ -68,6 +68,20 @@ def test_helpers_and_data_are_fingerprinted_and_sent(write, lab, folder, edited)
     assert on_a_worker(pickle.dumps(later)) == (15 if edited.endswith("py") else 14)
 
 
+@pytest.mark.parametrize(("files", "gain"), [(["mine/w.txt", "w.txt"], 1), (["mine/w.txt"], 1), (["w.txt"], 5)])
+def test_the_top_of_a_file_reads_the_declared_data(write, folder, files, gain):
+    code = "import numpy\nH = numpy.full((16, 12), numpy.loadtxt('w.txt'))\nf = lambda obs: H\nf.data_files = 'w.txt'"
+    write({"mine/m.py": code} | {name: "1" if "/" in name else "5" for name in files})
+    assert xlsim.estimate(xlsim.draw_trial("small.yaml").observation, "mine/m.py:f").H[0, 0] == gain
+    assert on_a_worker(pickle.dumps(locate("mine/m.py:f", (folder,)))) == gain
+
+
+def test_a_class_in_a_script_is_the_same_until_it_is_edited():
+    codes = [f"class f:\n def estimate(self, obs): return {gain} * obs.Y" for gain in (2, 2, 3)]
+    first, again, edited = (locate(in_a_script(code), ()).fingerprint for code in codes)
+    assert first == again != edited
+
+
 def test_a_project_may_move(write, lab, folder):
     write({"mine/net.py": WEIGHTED, "mine/weights/gain.txt": "3"})
     shutil.copytree(folder / "mine", folder / "zzz")

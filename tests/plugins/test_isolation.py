@@ -3,6 +3,7 @@ import importlib
 import os
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -118,6 +119,24 @@ def test_threads_and_nested_calls_get_their_own_helpers(write, small):
         np.testing.assert_allclose(list(found), [unit, 9 * unit, 9 * unit + 1] * 20)
 
 
+def test_a_nested_call_does_not_wait_for_a_thread_that_waits_for_it(write, small):
+    write_both(write, "module")
+    write({"outer.py": "def f(obs, then): return then(obs)"})
+    obs, found = xlsim.draw_trial(small("ls")).observation, []
+    other = threading.Thread(target=xlsim.estimate, args=(obs, "a/est.py:f"), daemon=True)
+
+    def nested(obs):
+        other.start()
+        other.join(0.2)  # by when it is loading its plug-in, and waiting for this one's turn to end
+        return xlsim.estimate(obs, "b/est.py:f").H
+
+    first = threading.Thread(target=lambda: found.append(xlsim.estimate(obs, "outer.py:f", then=nested)), daemon=True)
+    first.start()
+    for thread in (first, other):
+        thread.join(60)
+    np.testing.assert_allclose(found[0].H, 9 * obs.W @ obs.Y @ obs.F.conj().T)
+
+
 def test_a_sibling_cannot_hide_a_library(write, small):
     write({"colorsys.py": "raise SystemExit", "wave.py": "import colorsys\nf = lambda obs: [[1] * 12] * 16"})
     assert not xlsim.run(small("wave.py:f")).failures
@@ -154,7 +173,7 @@ POOLED = """
 
 
 def test_a_pool_works_in_a_command_that_handles_signals(write, cli, nmse_of_gain, capfd):
-    write({"pooled.py": POOLED})
+    write({"pooled.py": POOLED + "with multiprocessing.Pool(1) as at_import: at_import.map(double, [1])"})
     cli("run small.yaml --estimators pooled.py:f --trials 6")
     np.testing.assert_allclose(xlsim.read_results("results.h5").nmse[0, :2], nmse_of_gain(2))
     assert "Traceback" not in capfd.readouterr().err

@@ -1,5 +1,7 @@
 import multiprocessing
 import pickle
+import runpy
+import sys
 
 import numpy as np
 import pytest
@@ -21,7 +23,7 @@ def test_pairs_obey_the_model_and_share_nothing_with_scored_trials(small):
 
 
 def test_pairs_are_drawn_on_demand_in_any_order_and_process(small):
-    pairs = xlsim.trials(small(lambda obs: 0, sweep={"snr_db": [0, 10]}), 10**12)
+    pairs = xlsim.trials(small(lambda obs, n=1: 0, sweep={"snr_db": [0, 10], "estimators.0.n": [1, 2]}), 10**12)
     assert (len(pairs), len(pairs[5:8]), len(xlsim.trials(small("ls", sweep={"snr_db": [0, 10]})))) == (10**12, 3, 4)
     assert [obs.noise_var for obs, _ in pairs[:4]] == [1, 0.1, 1, 0.1]
     assert not np.allclose(pairs[0][1], pairs[1][1])
@@ -33,7 +35,7 @@ def test_pairs_are_drawn_on_demand_in_any_order_and_process(small):
         xlsim.trials("small.yaml", -1)
 
 
-@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.filterwarnings("ignore:.*fork", "ignore:.*SNR")
 def test_a_channel_file_must_be_confirmed_as_separate(small, cli):
     matrices = np.arange(1, 5)[:, None, None] * np.full((16, 12), 1j)
     np.savez("own.npz", H=matrices)
@@ -61,6 +63,15 @@ def test_generate_writes_the_same_pairs_for_any_array_and_band(write, cli):
     np.testing.assert_array_equal(scored["H"][1], xlsim.draw_trial("s.yaml", 1).channel.H)
     np.testing.assert_array_equal(scored["rx_positions"], pairs.system.rx.coordinates)
     assert [scored[name] for name in ("noise_model", "bandwidth_hz", "subcarriers", "rx_rf_chains")] == [1, 1e9, 3, 2]
+
+
+def test_the_tutorials_model_learns(write, files_of, folder):
+    write(files_of("learned-estimators.md"))
+    sys.path.insert(0, str(folder))
+    runpy.run_path("train.py")
+    settings = {"trials": 60, "snr_db": 10, "estimators": ["shrinker.py:Shrinker", "ls"]}
+    learned, plain = xlsim.run(xlsim.load_scenario("small-link.yaml", settings)).summary()
+    assert learned.nmse_db < plain.nmse_db - 1.5
 
 
 class Tensor:

@@ -82,12 +82,13 @@ def test_errors_are_failed_trials_with_their_file_and_line(write, small, nmse_of
         "text": ("H = 'no';", "returned char, not a matrix"),
         "turned": ("H = ones(12, 16);", r"returned shape \(12, 16\)"),
         "unparsed": ("H = (1;", "while preparing: .*line 2 of file .*unparsed.m"),
+        "asks": ("keyboard;", "asks.m, line 2: keyboard needs a terminal"),
         "leaves": ("exit(3);", "called exit"),
     }
     write({f"{name}.m": f"function H = {name}(obs)\n  {body}\nend\n" for name, (body, _) in bodies.items()})
     write({"broken.m": "function y = broken(x)\n  y = x;\n  error('no luck');\nend\n", "gain.m": GAIN.format(1)})
     write({"fine.m": MATCHED.format("fine").replace(";", "; clear -global; clear functions; fclose all;")})
-    with pytest.warns(UserWarning, match="7 results are failures"):
+    with pytest.warns(UserWarning, match="8 results are failures"):
         results = xlsim.run(small(*(f"{name}.m" for name in [*bodies, "fine"]), trials=1))
     for index, (_, pattern) in zip(results.variables["failure"][:, 0], bodies.values(), strict=False):
         assert re.search(pattern, results.messages[index])
@@ -109,6 +110,15 @@ def test_the_snapshot_runs_whatever_becomes_of_the_files(write, folder):
 
 
 @pytest.mark.octave
+def test_the_manuals_functions_match_its_python_ones(write, files_of, small):
+    write(files_of("matlab-estimators.md") | files_of("own-estimator.md"))
+    for band in ({}, BAND):
+        obs = xlsim.draw_trial(small("ls", **band)).observation
+        for matlab, python in (("theirs.m", "mine.py:strongest_beams"), ("wide.m", "mine.py:matched_filter")):
+            np.testing.assert_allclose(xlsim.estimate(obs, matlab).H, xlsim.estimate(obs, python).H, atol=1e-10)
+
+
+@pytest.mark.octave
 def test_the_runtime_is_octaves_own(write, small, monkeypatch):
     write({"slow.m": "function H = slow(obs), pause(0.02); H = ones(16, 12);"})
     monkeypatch.setattr(time, "perf_counter", lambda: 0.0)
@@ -117,7 +127,8 @@ def test_the_runtime_is_octaves_own(write, small, monkeypatch):
 
 @pytest.mark.octave
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL], ids=lambda number: number.name)
-def test_a_busy_octave_does_not_outlive_a_stopped_run(write, folder, number):
+def test_a_busy_octave_does_not_outlive_a_stopped_run(write, folder, monkeypatch, number):
+    monkeypatch.setenv("TMPDIR", str(folder))
     write({"busy.m": "function H = busy(obs)\n  fclose(fopen('started', 'w'));\n  while true, end\n"})
     line = [sys.executable, "-m", "xlsim", "run", "small.yaml", "--estimators", "busy.m", "--workers", "1"]
     with subprocess.Popen(line, stderr=subprocess.PIPE) as run:
@@ -138,8 +149,17 @@ def test_a_busy_octave_does_not_outlive_a_stopped_run(write, folder, number):
     assert not (folder / "octave-workspace").exists()
 
 
-def test_only_the_files_that_it_may_call_are_fingerprinted(write, folder):
-    code = "function H = main(obs)\n% unused\naddpath(fullfile(fileparts(mfilename('fullpath')), '..', 'common'));\n"
+@pytest.mark.parametrize(
+    "adding",
+    [
+        "addpath(fullfile(fileparts(mfilename('fullpath')), '..', 'common'));",
+        "addpath ../common",
+        "addpath(genpath([pwd '/../common']))",
+        'shelf = "../common"; addpath(shelf);',
+    ],
+)
+def test_only_the_files_that_it_may_call_are_fingerprinted(write, folder, adding):
+    code = f"function H = main(obs)\n% unused\n{adding}\n"
     used = ["p/one.m", "p/two.m", "p/private/three.m", "p/+kit/four.m", "common/five.m"]
     write(dict.fromkeys([*used, "p/unused.m", "p/other/one.m", "common/six.m"], ""))
     write({"p/main.m": code + "H = one(kit.four(five()));", "p/one.m": "x = cellfun(@two, three);"})

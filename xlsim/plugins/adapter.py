@@ -15,6 +15,7 @@ from xlsim.physics.arrays import System
 from xlsim.plugins.copies import as_array, fill_caches, own_copy
 from xlsim.plugins.options import given_options, options_model
 from xlsim.plugins.process_state import users_code, working_folder
+from xlsim.plugins.turns import turn
 from xlsim.plugins.workspace import Workspace
 
 # By id: the system that each ready-made instance was last prepared for.
@@ -38,7 +39,7 @@ class Surroundings:
     @contextmanager
     def entered(self, folder: str | None = None) -> Iterator[None]:
         self.check_data()
-        with self.workspace.entered() if self.workspace else nullcontext(), users_code(folder or self.folder):
+        with turn(self.workspace) if self.workspace else nullcontext(), users_code(folder or self.folder):
             yield
 
 

@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from xlsim.errors import InputError, suggest
@@ -52,13 +53,13 @@ def read_header(file: Path, contents: bytes) -> MatlabHeader:
 def matlab_snapshot(main: Path) -> PluginCode:
     """`main`, and every function file that it names, directly or not: beside it, or in a folder that it adds."""
     sources: dict[str, bytes] = {}
-    folders, words, found = [main.parent], set[str](), {main}
+    folders, words, found = {main.parent}, set[str](), {main}
     while found:
         for file in sorted(found):
             sources[str(file)] = read(str(file))
             code = _code(sources[str(file)]) if file.suffix == ".m" else ""
             words.update(re.findall(r"\w+", code))
-            folders += [each for each in _added_folders(code, {main.parent, file.parent}) if each not in folders]
+            folders |= _added_folders(code, {main.parent, file.parent})
         found = {file for folder in folders for file in _named_files(folder, words) if str(file) not in sources}
     data = read_data(read_header(main, sources[str(main)]).data_files, [str(main.parent)])
     return PluginCode(str(main.parent), str(main), sources, data=data)
@@ -73,21 +74,26 @@ def _code(contents: bytes) -> str:
     return re.sub(r"\.\.\..*\n", " ", _COMMENTS.sub("", _text(contents)))
 
 
-def _added_folders(code: str, starts: set[Path]) -> list[Path]:
-    """The folders that the quoted parts of each `addpath` lead to, alone or joined as by `fullfile`."""
+def _added_folders(code: str, starts: set[Path]) -> set[Path]:
+    """The folders that each `addpath` may add."""
     folders = []
     for call in re.findall(r"\baddpath\b([^;\n]*)", code):
-        quoted = [text for _, text in re.findall(r"""(['"])(.*?)\1""", call) if text != "fullpath"]
-        parts = [text.replace("\\", "/") for text in quoted or call.split()]
-        names = {*parts, "/".join(parts).lstrip("/")} if quoted or "(" not in call else {"."}
-        if "genpath" not in call and not quoted and "(" in call:
-            # The folder is in a variable, so any that the file quotes may be it.
-            names = {text.lstrip("/") for text in re.findall(r"""['"]([\w./ -]+)['"]""", code)}
-        for folder in {Path(os.path.abspath(start / name)) for start in starts for name in names}:
-            if os.path.isdir(folder) and folder != folder.parent:
-                is_tree = "genpath" in call and not (len(parts) > 1 and folder.name != Path(parts[-1]).name)
-                folders += [folder, *(each.parent for each in folder.rglob("*.m") if is_tree)]
-    return sorted(set(folders))
+        # If the call spells out no folder, that is in a variable, which any statement may have set.
+        names = _folder_names(call) if "(" in call or "'" in call else call.split()
+        names = names or [".", *(name for line in re.split(r"[;\n]", code) for name in _folder_names(line))]
+        for start, name in product(starts, names):
+            # In [here '/lib'], what looks like an absolute path is not one.
+            folder = next(filter(os.path.isdir, (start / name.lstrip("/"), start / name)), None)
+            if folder:
+                below = {file.parent for file in folder.rglob("*.m")} if "genpath" in call else ()
+                folders += [Path(os.path.abspath(each)) for each in (folder, *below)]
+    return set(folders)
+
+
+def _folder_names(statement: str) -> list[str]:
+    """Its quoted texts, joined into one if it builds a path from them."""
+    parts = [text.replace("\\", "/") for _, text in re.findall(r"""(['"])(.*?)\1""", statement) if text != "fullpath"]
+    return ["/".join(parts)] if parts and ("fullfile" in statement or "[" in statement) else parts
 
 
 def _named_files(folder: Path, words: set[str]) -> list[Path]:

@@ -7,6 +7,7 @@ import shlex
 import shutil
 import signal
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -27,8 +28,10 @@ _idle: list["_Octave"] = []
 
 def find_octave() -> str:
     """The command that starts Octave. Raises InputError, with how to get it, if it or oct2py is missing."""
-    stated = os.environ.get("OCTAVE_EXECUTABLE")
-    program = shutil.which(stated) if stated else shutil.which("octave-cli") or shutil.which("octave")
+    # As for oct2py, it may be a whole command, such as "flatpak run org.octave.Octave".
+    stated = os.environ.get("OCTAVE_EXECUTABLE", "").strip()
+    name, *arguments = shlex.split(stated) if stated and not shutil.which(stated) else [stated]
+    program = shutil.which(name) if name else shutil.which("octave-cli") or shutil.which("octave")
     missing = []
     if not program:
         missing.append(
@@ -40,7 +43,7 @@ def find_octave() -> str:
     if missing or not program:
         raise InputError("a MATLAB estimator needs " + ". It also needs ".join(missing))
     # Saving its history makes Octave 7 print an error as it leaves.
-    return f"{shlex.quote(Path(program).as_posix())} --no-history"
+    return shlex.join([Path(program).as_posix(), *arguments, "--no-history"])
 
 
 def call_octave(request: dict[str, Any]) -> Any:
@@ -73,6 +76,8 @@ class _Octave:
         self._thread = ThreadPoolExecutor(1, "xlsim-octave")
         self._session: Any = None
         self._pid: int | None = None
+        # oct2py would exchange its files in /dev/shm, where a killed worker would leave them in memory.
+        self._folder = tempfile.mkdtemp(prefix="xlsim-octave-")
 
     def call(self, request: dict[str, Any]) -> Any:
         return self._thread.submit(self._call, request).result()
@@ -84,6 +89,7 @@ class _Octave:
         self._kill()
         if self._session:
             self._session.exit()
+        shutil.rmtree(self._folder, ignore_errors=True)
 
     def _kill(self) -> None:
         pid, self._pid = self._pid, None
@@ -106,14 +112,15 @@ class _Octave:
         try:
             with (
                 _starting,
-                _environment(OCTAVE_EXECUTABLE=find_octave(), **_ONE_THREAD),
+                _environment(OCTAVE_EXECUTABLE=find_octave(), OCT2PY_TEMP_DIR=self._folder, **_ONE_THREAD),
             ):
                 # The first import starts a session of its own, which would otherwise run beside this one.
                 is_first = "oct2py" not in sys.modules
                 oct2py = importlib.import_module("oct2py")
                 self._session = oct2py.octave if is_first else oct2py.Oct2Py()
-            self._session.feval("addpath", Path(__file__).parent.as_posix(), nout=0)
-            self._pid = int(self._session.feval("xlsim_call"))
+            self._session.feval("warning", "off", "Octave:shadowed-function", nout=0)
+            self._session.feval("addpath", Path(__file__).with_name("octave").as_posix(), nout=0)
+            self._pid = int(self._session.feval("xlsim_start"))
         except Exception as error:
             raise InputError(f"Octave did not start: {describe(error)}") from error
         # Anew, so that it runs before oct2py's own clean-up, which is slow.

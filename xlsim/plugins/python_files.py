@@ -4,10 +4,10 @@ import importlib
 import importlib.util
 import os
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
@@ -20,6 +20,7 @@ from xlsim.plugins.adapter import Surroundings, adapt, declared
 from xlsim.plugins.process_state import working_folder
 from xlsim.plugins.python_imports import ImportGraph
 from xlsim.plugins.source_snapshot import PluginCode, data_check, read, read_data, scratch_folder, unchanged
+from xlsim.plugins.turns import loading, programs_path
 from xlsim.plugins.workspace import Workspace
 
 
@@ -35,22 +36,21 @@ class _Loaded:
 
 # By file and name, so that each plug-in is imported once per process, until it is edited.
 _loaded: dict[tuple[str, str], _Loaded] = {}
-_loading = threading.RLock()
 
 
 def snapshot(main: Path, root: Path, attribute: str) -> PluginCode:
     """Import a plug-in, and record the user's files that it has imported or may yet import."""
     beside = ImportGraph(read, str(root), everywhere=False)
     beside.add_file(main, root)
-    with _loading:
+    with loading():
         known = _loaded.get((str(main), attribute))
-        if not (known and known.path == sys.path and _is_current(known, beside)):
+        if not (known and known.path == programs_path() and _is_current(known, beside)):
             known = _remember(_import_anew(main, root, attribute, beside), attribute)
         return known.code
 
 
 def load_file(code: PluginCode, attribute: str) -> type[Method[Any]]:
-    with _loading:
+    with loading():
         known = _loaded.get((code.main, attribute))
         if not (known and known.code.fingerprint == code.fingerprint and _has_its_data(known)):
             surroundings, moved = surroundings_for(code)
@@ -119,8 +119,21 @@ def _data_folders(main: str) -> tuple[str, str]:
 
 
 def _import_anew(main: Path, root: Path, attribute: str, beside: ImportGraph) -> _Loaded:
+    """The top of a file must run in the folder of its data files, which is known only once it has run."""
+    here, attempt = working_folder(), partial(_import_in, main, root, attribute, beside)
+    folder = str(main.parent) if b"data_files" in beside.sources[str(main)] else here
+    try:
+        loaded = attempt(folder)
+    except InputError as error:
+        if folder == here or not isinstance(error.__cause__, OSError):
+            raise
+        loaded = attempt(folder := here)
+    return loaded if (needed := loaded.code.data.folder or here) == folder else attempt(needed)
+
+
+def _import_in(main: Path, root: Path, attribute: str, beside: ImportGraph, folder: str) -> _Loaded:
     workspace = Workspace(beside.folders, beside.sources)
-    surroundings = Surroundings(workspace)
+    surroundings = Surroundings(workspace, None if folder == working_folder() else folder)
     importlib.invalidate_caches()
 
     def imports() -> ImportGraph:
@@ -144,15 +157,20 @@ def _import_anew(main: Path, root: Path, attribute: str, beside: ImportGraph) ->
     data = read_data(declared(target, "data_files"), _data_folders(str(main)))
     surroundings = Surroundings(workspace, surroundings.folder or data.folder, data_check(data.contents))
     code = PluginCode(str(root), str(main), graph.sources, graph.folders, data)
-    return _Loaded(code, target, surroundings, list(sys.path))
+    return _Loaded(code, target, surroundings, programs_path())
 
 
 def _run(main: Path, root: Path, surroundings: Surroundings) -> tuple[ModuleType, Surroundings]:
     """The file's module, and its surroundings with the working folder that it has moved to, if any."""
     name = ".".join(main.relative_to(root).with_suffix("").parts).removesuffix(".__init__")
+    workspace = surroundings.workspace
+    assert workspace
     with importing(main.name), surroundings.entered():
         start = working_folder()
-        module = importlib.import_module(name) if _leads_to(name, main) else _run_under_alias(main, surroundings)
+        if not _leads_to(name, main):
+            module = _execute(_alias(main, workspace), main, workspace)
+        else:
+            module = _execute(name, main, workspace) if main.parent == root else importlib.import_module(name)
         return module, surroundings if working_folder() == start else replace(surroundings, folder=working_folder())
 
 
@@ -164,18 +182,22 @@ def _leads_to(name: str, file: Path) -> bool:
     return spec is not None and os.path.abspath(spec.origin or "") == str(file)
 
 
-def _run_under_alias(main: Path, surroundings: Surroundings) -> ModuleType:
-    """For a file such as code.py or v1.2.py, whose own name imports something else or nothing."""
-    alias, folder, workspace = "xlsim_plugin", scratch_folder(), surroundings.workspace
-    assert workspace
+def _alias(main: Path, workspace: Workspace) -> str:
+    """A module name for a file such as code.py or v1.2.py, whose own name imports something else or nothing."""
+    alias, folder = "xlsim_plugin", scratch_folder()
     # Processes that the plug-in spawns import its functions by the module's name.
     (folder / f"{alias}.py").write_text(
         f"__file__ = {str(main)!a}\nexec(compile({workspace.read(str(main))!r}, __file__, 'exec'))\n"
     )
     sys.path.append(str(folder))
-    loader = workspace.loader(alias, str(main))
-    spec = importlib.util.spec_from_file_location(alias, main, loader=loader)
+    return alias
+
+
+def _execute(name: str, main: Path, workspace: Workspace) -> ModuleType:
+    """An import without the import's lock, on which a pool at the top of the file would wait for ever."""
+    loader = workspace.loader(name, str(main))
+    spec = importlib.util.spec_from_file_location(name, main, loader=loader)
     assert spec
-    module = sys.modules[alias] = importlib.util.module_from_spec(spec)
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
     loader.exec_module(module)
     return module

@@ -5,12 +5,13 @@ import hashlib
 import inspect
 import io
 import os
+import re
 import sys
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from operator import attrgetter
 from types import CodeType, ModuleType
 from typing import Any
@@ -26,6 +27,7 @@ from xlsim.plugins.python_files import surroundings_for
 from xlsim.plugins.python_imports import IMPORT_FUNCTIONS, DottedName, ImportGraph
 from xlsim.plugins.source_snapshot import DataFiles, PluginCode, data_check, read, read_data
 from xlsim.plugins.stale_modules import departures
+from xlsim.plugins.turns import loading
 
 
 def object_data(target: Any) -> DataFiles:
@@ -43,7 +45,7 @@ class PythonObject:
     """Loads as it is in this process. Pickled, it takes its helpers and data files along."""
 
     def __init__(self, target: Callable[..., Any], name: str) -> None:
-        self._target, self._name = target, name
+        self._target, self._name, self._id = target, name, uuid.uuid4()
         pickler = _WatchingPickler(pickled := io.BytesIO())
         try:
             pickler.dump(target)
@@ -66,7 +68,7 @@ class PythonObject:
 
     def __reduce__(self) -> tuple[type["_Parcel"], tuple[Any, ...]]:
         script = module_file(sys.modules.get("__main__"))
-        return _Parcel, (self._pickled, self._name, self.code, script, list(self._departures))
+        return _Parcel, (self._id, self._pickled, self._name, self.code, script, list(self._departures))
 
     @cached_property
     def _pickled(self) -> bytes:
@@ -77,11 +79,12 @@ class PythonObject:
 class _Parcel:
     """A `PythonObject` on a worker."""
 
-    pickled: bytes
-    name: str
-    code: PluginCode
-    script: str | None
-    departures: list[str]
+    id: uuid.UUID
+    pickled: bytes = field(compare=False)
+    name: str = field(compare=False)
+    code: PluginCode = field(compare=False)
+    script: str | None = field(compare=False)
+    departures: list[str] = field(compare=False)
 
     def __call__(self) -> type[Method[Any]]:
         if self.departures:
@@ -89,18 +92,27 @@ class _Parcel:
                 f"{self.departures[0]} differs between this Python session and its file, which workers would run; "
                 "reload the module, or use workers=1"
             )
-        surroundings, _ = surroundings_for(self.code)
+        with loading():
+            surroundings = _surroundings(self)
         assert surroundings.workspace
         with surroundings.entered():
             target, from_script = cloudpickle.loads(self.pickled)
         # A multiprocessing pool looks for the script's functions by name, in __main__.
-        main = surroundings.workspace.modules["__main__"] = ModuleType("__main__")
-        vars(main).update(from_script, __file__=self.script)
+        vars(surroundings.workspace.modules["__main__"]).update(from_script, __file__=self.script)
         return adapt(target, self.name, surroundings)
 
 
+@lru_cache(maxsize=8)
+def _surroundings(parcel: _Parcel) -> Surroundings:
+    """Shared by a worker's threads, which can then run the estimator side by side, and by all sweep points."""
+    surroundings, _ = surroundings_for(parcel.code)
+    assert surroundings.workspace
+    surroundings.workspace.modules["__main__"] = ModuleType("__main__")
+    return surroundings
+
+
 class _WatchingPickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Notes the modules that a pickle refers to, the imports in the code that it holds, and what is from the script."""
+    """Writes a pickle to fingerprint, not to load, and notes the modules and the parts of the script that it uses."""
 
     def __init__(self, stream: io.BytesIO) -> None:
         super().__init__(stream)
@@ -121,6 +133,14 @@ class _WatchingPickler(cloudpickle.Pickler):  # type: ignore[misc]
                         self.from_script[value.__qualname__] = value
                     else:
                         self._modules[value.__module__] = module
+
+    def reducer_override(self, value: Any) -> Any:
+        reduced = super().reducer_override(value)
+        if not isinstance(value, type) or not isinstance(reduced, tuple):
+            return reduced
+        # cloudpickle gives each class in a script a random id, which would make it new in every session.
+        arguments = [each for each in reduced[1] if not (isinstance(each, str) and re.fullmatch("[0-9a-f]{32}", each))]
+        return reduced[0], tuple(arguments), *reduced[2:]
 
     def imports(self) -> ImportGraph:
         graph = ImportGraph(read, None)

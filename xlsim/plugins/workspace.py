@@ -2,15 +2,15 @@
 
 import os
 import sys
-import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from types import CodeType, ModuleType
 
 from xlsim.plugins.libraries import is_library, is_users, module_file
 from xlsim.plugins.source_snapshot import read
+from xlsim.plugins.turns import programs_path
 
 
 class Workspace:
@@ -30,7 +30,7 @@ class Workspace:
         self.names = set[str]().union(*folders.values())
         self.sources = dict(sources)
         self.sealed = False
-        self.path = list(sys.path)
+        self.path = programs_path()
         self._folders = folders
         for folder, names in folders.items():
             # After the libraries, which a user's random.py must not hide, unless another folder has such a helper.
@@ -69,25 +69,8 @@ class Workspace:
         return spec
 
     @contextmanager
-    def entered(self) -> Iterator[None]:
-        """Imports in here are this plug-in's. Threads that are in another plug-in finish their call first."""
-        outer = getattr(_thread, "workspace", None)
-        if outer:
-            _turns.leave()
-        try:
-            _turns.take(self)
-            _thread.workspace = self
-            try:
-                yield
-            finally:
-                _turns.leave()
-        finally:
-            _thread.workspace = outer
-            if outer:
-                _turns.take(outer)
-
-    @contextmanager
     def installed(self) -> Iterator[None]:
+        """Swap its modules and its path in. Use it through `turns.turn`."""
         clashing = tuple(f"{name}." for name in self.names if is_users(sys.modules.get(name)))
         hidden = [name for name in list(sys.modules) if f"{name}.".startswith(clashing)] if clashing else []
         outside = {name: sys.modules.pop(name) for name in {*hidden, *self.modules} if name in sys.modules}
@@ -132,32 +115,3 @@ class _SnapshotLoader(SourceFileLoader):
 
     def get_code(self, fullname: str) -> CodeType:
         return compile(self._workspace.read(os.path.abspath(self.path)), self.path, "exec", dont_inherit=True)
-
-
-class _Turns:
-    """One workspace is installed at a time, for as many threads as want it."""
-
-    def __init__(self) -> None:
-        self._changed = threading.Condition()
-        self._current: Workspace | None = None
-        self._threads = 0
-        self._installed = ExitStack()
-
-    def take(self, workspace: Workspace) -> None:
-        with self._changed:
-            self._changed.wait_for(lambda: not self._threads or self._current is workspace)
-            if not self._threads:
-                self._installed.enter_context(workspace.installed())
-            self._current = workspace
-            self._threads += 1
-
-    def leave(self) -> None:
-        with self._changed:
-            self._threads -= 1
-            if not self._threads:
-                self._installed.close()
-                self._changed.notify_all()
-
-
-_turns = _Turns()
-_thread = threading.local()

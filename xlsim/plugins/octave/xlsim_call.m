@@ -1,15 +1,9 @@
 function reply = xlsim_call(request)
-  % Call a user's estimator for xlsim, and time it. Without a request, set Octave up and return its process id.
+  % Call a user's estimator for xlsim, and time it.
   %
   % request: folder, name, fingerprint, and the cell of inputs, which is empty to parse the file only.
   % reply: H, seconds, and the bytes of an error message as problem.
-  if nargin == 0
-    mlock();  % the state below must survive a user's clear all
-    crash_dumps_octave_core(false);
-    warning('off', 'Octave:shadowed-function');
-    reply = getpid();
-    return
-  end
+  mlock();  % the state below must survive a user's clear all
   reply = struct('H', 0, 'seconds', 0, 'problem', []);
   name = request.name;
   try
@@ -102,10 +96,11 @@ end
 function text = place(failure, name)
   % The innermost of the user's files that the error passed through.
   text = [name '.m: '];
+  not_users = {fullfile(OCTAVE_HOME(), 'share'), fileparts(mfilename('fullpath'))};
   for frame = failure.stack(:)'
     if strcmp(frame.file, [mfilename('fullpath') '.m'])
       return
-    elseif ~isempty(frame.file) && frame.line > 0 && ~startsWith(frame.file, fullfile(OCTAVE_HOME(), 'share'))
+    elseif ~isempty(frame.file) && frame.line > 0 && ~startsWith(frame.file, not_users)
       [~, stem, suffix] = fileparts(frame.file);
       text = sprintf('%s%s, line %d: ', stem, suffix, frame.line);
       return
