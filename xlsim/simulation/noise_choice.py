@@ -17,14 +17,19 @@ from xlsim.simulation.noise_rivals import SHARED, Rivals, combiner_blocks, slots
 from xlsim.simulation.standalone_estimator import StandaloneEstimator
 from xlsim.simulation.user_arrays import INDEPENDENCE, rank
 
-# Shared noise is the default everywhere, so the others together need these log-odds against it.
-NEEDED_ODDS = 0.7
+# Shared noise is the default everywhere, so the others together need log-odds against it. They need the least where
+# a mistake would cost 1 dB or more, and more as it matters less.
+LEAST_ODDS, MOST_ODDS = 0.8, 4.0
+# Singular vectors take in more noise than a fit does, so their residual is used only if it is this decisive.
+DECISIVE_ODDS = 12.0
 # The residual of a whole fit, remainder included, gives a second opinion. It counts once it is better by this much.
 SECOND_OPINION = 2.0
 # A stack is read until this many entries of Y, or this many measurements, have been seen.
 ENOUGH_SAMPLES, MOST_MEASUREMENTS = 2048, 16
 # With fewer entries of Y, a fit takes in enough of the noise to favour its own model, so both sides get a fit.
 FEW_SAMPLES = 1024
+# Of those two fits, one that leaves this many times the other's residual has lost a path, and is set aside.
+LOST_FIT = 4
 # A residual below this share of Y's energy is rounding and the fit's own tolerance, not noise.
 NOISELESS = 1e-9
 
@@ -80,7 +85,7 @@ def choose_noise(observations: Iterable[Observation], stated: NoiseModel | None,
         if hearing.samples >= ENOUGH_SAMPLES:
             break
     assert rivals is not None
-    best = hearing.winner(rivals)
+    best = hearing.winner(rivals, obs.noise_var is not None)
     alike = {each.model for each in rivals.alike(best, True)} - {best.model}
     return NoiseChoice(best.model, best.slot if best.slot > 1 and not chains_known else None, tuple(sorted(alike)))
 
@@ -101,33 +106,42 @@ class _Hearing:
             return
         models: list[NoiseModel] = ["shared", "after-combiner"] if SHARED in rivals.covariances else ["after-combiner"]
         rest = next((rest for model in models if (rest := beyond_low_rank(obs, model)) is not None), None)
+        if rest is not None and SHARED in rivals.covariances:
+            preview = Evidence()
+            preview.add(rivals.bases, rest, obs.noise_var)
+            rest = rest if abs(_odds(preview, rivals, may_miss=False)) > DECISIVE_ODDS else None
         beyond_paths, beyond_all = beyond_fit(obs, models[0], gridless) if rest is None else (rest, rest)
-        floor = NOISELESS * energy(columns(obs.Y))
-        if energy(beyond_paths) <= floor:
-            return
         unwhitened = beyond_paths
         if rest is None and len(models) > 1 and obs.Y.size < FEW_SAMPLES:
             unwhitened, _ = beyond_fit(obs, models[1], gridless)
+            better, worse = sorted((beyond_paths, unwhitened), key=energy)
+            if energy(worse) > LOST_FIT * energy(better):
+                beyond_paths = unwhitened = better
+        floor = NOISELESS * energy(columns(obs.Y))
+        if energy(beyond_paths) <= floor:
+            return
         self._beyond_paths.add(rivals.bases, beyond_paths, obs.noise_var)
         self._beyond_all.add(rivals.bases, beyond_all if energy(beyond_all) > floor else beyond_paths, None)
-        self._unwhitened.add(rivals.bases, unwhitened if energy(unwhitened) > floor else beyond_paths, obs.noise_var)
+        self._unwhitened.add(rivals.bases, unwhitened, obs.noise_var)
         self.samples += obs.Y.size
 
-    def winner(self, rivals: Rivals) -> Candidate:
-        priors = rivals.priors()
-
-        def odds(evidence: Evidence) -> float:
-            scores = evidence.scores()
-            return float(logsumexp([scores[each] + prior for each, prior in priors.items()])) - scores[SHARED]
-
-        if SHARED in rivals.covariances and (
-            not self.samples
-            or max((odds(self._beyond_paths) + odds(self._unwhitened)) / 2, odds(self._beyond_all) - SECOND_OPINION)
-            <= NEEDED_ODDS
-        ):
-            return SHARED
-        scores = self._unwhitened.scores()
+    def winner(self, rivals: Rivals, noise_given: bool) -> Candidate:
+        if SHARED in rivals.covariances:
+            if not self.samples:
+                return SHARED
+            # The unwhitened fit counts only with x = 0: it lowers shared noise unevenly, which could pass for a floor.
+            balanced = sum(_odds(each, rivals, may_miss=False) for each in (self._beyond_paths, self._unwhitened)) / 2
+            odds = max(balanced, _odds(self._beyond_paths, rivals), _odds(self._beyond_all, rivals) - SECOND_OPINION)
+            if odds <= LEAST_ODDS / np.clip(rivals.stake_db(noise_given), LEAST_ODDS / MOST_ODDS, 1):
+                return SHARED
+        priors, scores = rivals.priors(), self._unwhitened.scores()
         return max(priors, key=lambda each: priors[each] + scores.get(each, 0))
+
+
+def _odds(evidence: Evidence, rivals: Rivals, may_miss: bool = True) -> float:
+    """The log-odds of all other models together against shared noise."""
+    scores = evidence.scores(may_miss)
+    return float(logsumexp([scores[each] + prior for each, prior in rivals.priors().items()])) - scores[SHARED]
 
 
 def _check_repeats_differ(obs: Observation) -> None:

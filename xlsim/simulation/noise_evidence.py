@@ -86,13 +86,13 @@ class Evidence:
         for candidate, values in likelihoods.items():
             self._likelihoods.setdefault(candidate, []).append(values / max(scatter, 1))
 
-    def scores(self) -> dict[Candidate, float]:
-        """The log-probability of the residuals under each candidate, up to a common constant."""
+    def scores(self, may_miss: bool = True) -> dict[Candidate, float]:
+        """The log-probability of the residuals under each candidate, up to a constant; x = 0 unless `may_miss`."""
         scores = {}
         for candidate, likelihoods in self._likelihoods.items():
             total = self._priors[candidate] + np.sum(likelihoods, axis=0)
             if errors := self._level_errors.get(candidate):
                 misfit = np.mean(errors, axis=0) ** 2 / (2 * (LEVEL_TOLERANCE**2 + 4 / self._samples))
                 total += np.logaddexp(-misfit, math.log(WRONG_LEVEL))
-            scores[candidate] = float(logsumexp(total))
+            scores[candidate] = float(logsumexp(total) if may_miss else total[0])
         return scores

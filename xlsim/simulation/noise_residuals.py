@@ -7,6 +7,7 @@ import numpy as np
 
 from xlsim.errors import InputError
 from xlsim.physics.blocks import Beamformer, hermitian, project
+from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.noise import NoiseModel
 from xlsim.physics.observation import Observation, beamformers, whiten
@@ -56,9 +57,10 @@ def beyond_fit(obs: Observation, model: NoiseModel, gridless: StandaloneEstimato
 
     The second keeps the noise's correlation but not its level, since a remainder takes in noise too.
     """
+    # Only for beams of unit norm does a given variance mean the same under every model.
+    is_unambiguous = math.isclose(energy(obs.W), obs.system.rx.beams, rel_tol=0.1)
     try:
-        # The given variance is left out because its meaning depends on the model.
-        estimate = gridless(replace(obs, noise=model, noise_var=None))
+        estimate = gridless(replace(obs, noise=model, noise_var=obs.noise_var if is_unambiguous else None))
     except InputError:  # too large for gridless, though perhaps not for the user's method
         return columns(obs.Y), columns(obs.Y)
     rx, tx = beamformers(obs.system, obs.W, obs.F)

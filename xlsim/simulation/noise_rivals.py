@@ -66,6 +66,11 @@ class Rivals:
     def can_differ(self, in_scale: bool) -> bool:
         return len(self.alike(next(iter(self.covariances)), in_scale)) < len(self.covariances)
 
+    def stake_db(self, in_scale: bool) -> float:
+        """About what it costs to take white noise for shared: the noise that whitening adds, and its wrong level."""
+        gains = np.linalg.eigvalsh(self._gram)
+        return float(10 * (np.log10(gains.mean() * np.mean(1 / gains)) + in_scale * abs(np.log10(gains.mean()))))
+
     def priors(self) -> dict[Candidate, float]:
         """Log-probabilities, given that the noise is not shared.
 
