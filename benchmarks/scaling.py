@@ -1,96 +1,167 @@
-"""How time and memory grow with antennas, workers and trials, and what checkpoints cost. Needs Linux or macOS."""
+"""How time and memory grow with antennas, subcarriers, rays, files, trials and workers, and what checkpoints cost."""
 
-import os
-import subprocess
-import sys
-import tempfile
-import time
+import json
+import tracemalloc
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import xlsim
-from benchmarks.measuring import mean_db, prepared, print_table, timed
+from benchmarks.measuring import command, main, mean_db, print_table, timed
+from xlsim.estimators.binding import Prepared
 from xlsim.results import store
-
-LARGE_END = {"antennas": 1024, "rf_chains": 8, "beams": 256}
-# Subarrays of 128 antennas put the SOPD at 80.6 m.
-LARGE = {"system": {"rx": LARGE_END, "tx": LARGE_END}, "channel": {"distance_m": [100, 200]}}
-LARGE_TRIALS = 20
+from xlsim.scenario.plan import Plan
+from xlsim.simulation.trial import draw_at
 
 
-def command(folder, *flags):
-    """Run xlsim; return its results, wall seconds and peak memory in MB."""
-    output = Path(folder, "results.h5")
-    words = [sys.executable, "-m", "xlsim", "run", "starter", "-o", output, "--overwrite", *flags]
-    start = time.perf_counter()
-    process = subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - start
-    if status:
-        raise RuntimeError(f"{words} failed")
-    return xlsim.read_results(output), seconds, usage.ru_maxrss * (1e-6 if sys.platform == "darwin" else 1.024e-3)
+def panel(rows, columns):
+    """A planar array with half as many beams as antennas, in subarrays of 32, and a single-antenna user."""
+    rx = {"shape": [rows, columns], "rf_chains": rows * columns // 32, "beams": rows * columns // 2}
+    return {"system": {"rx": rx, "tx": {"antennas": 1}}}
 
 
-def large_arrays(folder):
-    settings = [f"--set={key}={value}" for key, value in LARGE.items()]
-    flags = ["--workers", 1, "--trials", LARGE_TRIALS, *settings]
-    methods = "asagm-smr-omp", "omp", "gridless", "crb"
-    # Memory comes first: a child's peak is never reported below its parent's.
-    runs = {method: command(folder, "--estimators", method, *flags) for method in methods}
-    for method in methods[:-1]:
-        small, large, seconds = prepared(method), prepared(method, **LARGE), []
-        for number in range(LARGE_TRIALS):
-            few = [xlsim.draw_trial(trial=10 * number + offset).observation for offset in range(10)]
-            one = xlsim.draw_trial(xlsim.Scenario(**LARGE), number).observation
-            seconds.append((np.median([timed(small, obs)[1] for obs in few]), timed(large, one)[1]))
-        at_128, at_1024 = np.array(seconds).T
-        results, _, memory = runs[method]
-        times = f"{1e3 * np.median(at_1024):.0f}", f"{np.median(at_1024 / at_128):.0f}×"
-        yield f"`{method}`", *times, f"{memory:.0f}", f"{mean_db(results.nmse):.2f}"
-    yield "`crb`", "", "", f"{runs['crb'][2]:.0f}", f"{mean_db(runs['crb'][0].nmse):.2f}"
+def band(subcarriers):
+    rx = {"antennas": 256, "rf_chains": 4, "beams": 128}
+    return {"system": {"rx": rx, "tx": {"antennas": 1}, "bandwidth_hz": 2e9, "subcarriers": subcarriers}}
 
 
-def more_trials(folder):
+def clusters(rays):
+    return {"channel": {"clusters": {"rays": rays, "spread_deg": 2}}}
+
+
+# What grows, its usual settings, those at ten times the size, and the methods measured.
+DIMENSIONS = (
+    ("Planar array, 256 to 2560 antennas", panel(16, 16), panel(40, 64), ("gridless", "far-field-somp", "crb")),
+    ("32 to 320 subcarriers", band(32), band(320), ("gridless", "p-somp", "bpd", "omp", "crb")),
+    ("20 to 200 rays a cluster", clusters(20), clusters(200), ("gridless", "sbl")),
+)
+WIDE = {
+    "system": {
+        "rx": {"antennas": 64, "beams": 32},
+        "tx": {"antennas": 64, "beams": 32},
+        "bandwidth_hz": 2e9,
+        "subcarriers": 256,
+    }
+}
+WIDE_PANEL = {"system": band(256)["system"] | panel(64, 64)["system"]}
+
+
+def peak_megabytes(function, *arguments):
+    """The most that a call allocates at once."""
+    tracemalloc.start()
+    function(*arguments)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def steps(point, methods):
+    """Drawing a trial, and each method on it, as functions of its number and the trial."""
+
+    def call(method):
+        ready = Prepared(method)
+        function = ready.bound if method.role == "bound" else ready.estimate
+        return lambda _, trial: function(trial.observation, trial.channel)
+
+    return {"drawing": lambda number, _: draw_at(point, number)} | {
+        f"`{name}`": call(point.methods[name]) for name in methods
+    }
+
+
+def dimensions(_, scaled):
+    """The two sizes take turns, a trial at a time."""
+
+    def rows(title, usual, tenfold, methods):
+        with (
+            Plan(xlsim.Scenario(estimators=methods, **usual)) as small,
+            Plan(xlsim.Scenario(estimators=methods, **tenfold)) as big,
+        ):
+            points, rounds = (small.points[0], big.points[0]), range(scaled(5))
+            sides = [(steps(point, methods), [draw_at(point, number) for number in rounds]) for point in points]
+            for step in sides[0][0]:
+                for calls, drawn in sides:
+                    calls[step](0, drawn[0])
+                seconds = np.array([[timed(calls[step], at, drawn[at])[1] for calls, drawn in sides] for at in rounds])
+                times = " to ".join(f"{1e3 * each:.1f}" for each in np.median(seconds, axis=0))
+                memory = " to ".join(f"{peak_megabytes(calls[step], 0, drawn[0]):.1f}" for calls, drawn in sides)
+                yield title, step, times, f"{np.median(seconds[:, 1] / seconds[:, 0]):.1f}×", memory
+
+    headers = ["Ten times the size", "Step", "Time (ms)", "Ratio", "Allocated at once (MB)"]
+    print_table(headers, (row for dimension in DIMENSIONS for row in rows(*dimension)))
+
+
+def memory(folder, scaled):
+    """The peak of a whole run with one worker."""
+
+    def row(title, settings, method):
+        path = Path(folder, "link.yaml")
+        path.write_text(json.dumps(settings | {"estimators": [method], "trials": scaled(2)}))
+        results, _, peak = command(folder, path, "--workers", 1)
+        return (
+            title,
+            f"`{method}`",
+            f"{np.median(results.runtime_s):.2f}",
+            f"{peak:.0f}",
+            f"{mean_db(results.nmse):.2f}",
+        )
+
+    end = {"antennas": 1024, "beams": 256}
+    lines = {"system": {"rx": end | {"rf_chains": 32}, "tx": end | {"rf_chains": 16}}}
+    cases = (
+        ("64 × 64 antennas, 256 subcarriers", WIDE, ("gridless", "asagm-smr-omp", "crb")),
+        ("A 64 × 64 panel, 256 subcarriers", WIDE_PANEL, ("gridless", "crb")),
+        ("1024 × 1024 antennas", lines, ("gridless", "asagm-smr-omp", "omp")),
+    )
+    headers = ["Link", "Method", "Time (s)", "Peak memory (MB)", "NMSE (dB)"]
+    print_table(headers, (row(title, settings, method) for title, settings, methods in cases for method in methods))
+
+
+def tenfold(title, run, count):
+    """Time after start-up, and peak memory, for `run` at a count and at ten times that."""
+    (_, start_up, _), (_, short, low), (_, long, high) = map(run, (1, count, 10 * count))
+    print(
+        f"\n{count} to {10 * count} {title}: {short - start_up:.1f} to {long - start_up:.1f} s after start-up, ", end=""
+    )
+    print(f"and {low:.0f} to {high:.0f} MB")
+
+
+def files(folder, scaled):
+    path, channels = Path(folder, "channels.npy"), [xlsim.draw_trial(trial=number).channel.H for number in range(10)]
+
+    def run(count):
+        np.save(path, np.resize(np.array(channels, np.complex64), (count, 128, 128)))
+        flags = "--set", "channel.model=file", "--set", f"channel.path={path}", "--trials", count, "--workers", 1
+        return command(folder, "starter", "--estimators", "asagm-smr-omp", *flags)
+
+    tenfold("matrices in a file", run, scaled(250))
+
+
+def trials(folder, scaled):
     flags = "--estimators", "asagm-smr-omp", "--workers", 1, "--trials"
-    (_, start_up, _), (few, short, low), (many, long, high) = (command(folder, *flags, n) for n in (1, 1000, 10_000))
-    added = sum(many.variables[name].nbytes - few.variables[name].nbytes for name in many.variables) / 1e6
-    print(f"\nTen times the trials: {(long - start_up) / (short - start_up):.1f}× the time after start-up, ", end="")
-    print(f"{low:.0f} to {high:.0f} MB, with {added:.1f} MB more results")
+    tenfold("trials", lambda count: command(folder, "starter", *flags, count), scaled(250))
 
 
-def two_workers(folder):
-    flags = "--trials", 5000, "--workers"
-    seconds = [command(folder, *flags, workers)[1] for workers in (1, 2, 2, 1)]
+def workers(folder, scaled):
+    seconds = [command(folder, "starter", "--trials", scaled(800), "--workers", count)[1] for count in (1, 2, 2, 1)]
     one, two = (seconds[0] + seconds[3]) / 2, (seconds[1] + seconds[2]) / 2
-    print(f"Two workers against one: {one / two:.2f}× ({one:.1f} s against {two:.1f} s)")
+    print(f"\nTwo workers against one, start-up included: {one / two:.2f}× ({one:.1f} s against {two:.1f} s)")
 
 
-def checkpoints(folder):
-    """A million rows of the cheapest trials that there are, so that checkpoints weigh the most."""
+def checkpoints(folder, scaled):
+    """Many rows of the cheapest trials that there are, so that checkpoints weigh the most."""
     end = {"antennas": 4, "rf_chains": 1, "beams": 2}
     estimators = [{"method": "ls", "label": f"ls {number}"} for number in range(10)]
     scenario = xlsim.Scenario(
-        trials=10_000, system={"rx": end, "tx": end}, estimators=estimators, sweep={"snr_db": "0:9"}
+        trials=scaled(3000), system={"rx": end, "tx": end}, estimators=estimators, sweep={"snr_db": "0:9"}
     )
     spent, checkpoint = [], store.Store.checkpoint
     with patch.object(store.Store, "checkpoint", lambda self: spent.append(timed(checkpoint, self)[1])):
-        results, seconds = timed(lambda: xlsim.run(scenario, Path(folder, "million.h5"), workers=None))
-    print(f"Checkpoints at {results.nmse.size:,} rows: {len(spent)} took {sum(spent) / seconds:.2%} of {seconds:.0f} s")
-
-
-def main():
-    with tempfile.TemporaryDirectory() as folder:
-        more_trials(folder)
-        with threadpool_limits(1):
-            headers = ["1024 × 1024", "Time (ms)", "Against 128 × 128", "Peak memory (MB)", "NMSE (dB)"]
-            print_table(headers, large_arrays(folder))
-        print()
-        two_workers(folder)
-        checkpoints(folder)
+        results, seconds = timed(lambda: xlsim.run(scenario, Path(folder, "rows.h5"), workers=None))
+    print(
+        f"\nCheckpoints at {results.nmse.size:,} rows: {len(spent)} took {sum(spent) / seconds:.2%} of {seconds:.0f} s"
+    )
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, dimensions, memory, files, trials, workers, checkpoints)
