@@ -90,6 +90,7 @@ def test_what_does_not_fit_is_refused(cli, folder, arrays, flags, message):
         ({**ONE, "Y": Y[0]}, "warning: Y's axis of 4 was taken as separate measurements"),
         ({**ONE, "Y": Y[0, 0].real + 0j}, "warning: Y has no imaginary part"),
         ({**ONE, "Y": 0 * Y[0, 0]}, "warning: Y is all zeros"),
+        ({"Y": Y[0, 0], "Wrf": W, "F": F}, "warning: the file has no W; if Wrf is the combiner"),
         (ONE, "a half-wavelength line (assumed"),
         ({"Y": H[0, 0], "F": F}, "no W in the file, so fully digital"),
     ],

@@ -27,7 +27,8 @@ def describe(estimated: Estimated) -> None:
     estimates = [estimate for estimate in estimated.estimates if estimate]
     if stack.stacked:
         skipped = stack.count - len(estimates)
-        say(f"{stack.count:,} measurements" + f"; skipped {skipped:,} whose Y is all zeros" * bool(skipped))
+        counted = f"{stack.count:,} measurement" + "s" * (stack.count > 1)
+        say(counted + f"; skipped {skipped:,} whose Y is all zeros" * bool(skipped))
     else:
         show_paths("Found", estimates[0].paths, system)
     show_quality(estimates)

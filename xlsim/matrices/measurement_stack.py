@@ -53,6 +53,16 @@ class Variables:
             raise InputError(f"{self.path}: has no variable Y; it holds {held}; name yours with --variable Y=NAME")
         return self._file.array(found) if found else None
 
+    def could_be_beams(self, count: int) -> str | None:
+        """A variable besides Y, F and H that has the shape of a matrix with this many beams."""
+        for name in self._file.names():
+            with suppress(InputError):
+                if name[len(_struct_of(name)) :][:1].upper() not in "YFH" and name not in self._renamed.values():
+                    shape = self._file.array(name).shape
+                    if len(shape) > 1 and shape[-1] == count and shape[-2] > 1:
+                        return name
+        return None
+
     def reals(self, name: str) -> NDArray[np.float64] | None:
         """A variable that describes the link; None unless it is there as real numbers."""
         with suppress(InputError):

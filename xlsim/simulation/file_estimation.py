@@ -112,6 +112,8 @@ class _Link:
         self.stack = MeasurementStack(variables, hints, reading.conjugate)
         self.settings = settings.model_copy(update={"subcarriers": self.stack.Y.shape[0]})
         self.warnings: list[str] = []
+        if not self.stack.W and (other := variables.could_be_beams(self.stack.Y.shape[1])):
+            self.warnings.append(f"the file has no W; if {other} is the combiner, give --variable W={other}")
         self._check_band()
         if not self.stack.trials_are_certain:
             self._doubt_trials()

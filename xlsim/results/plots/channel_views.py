@@ -71,6 +71,8 @@ class _End:
         self.along_x = self._steering(self.x.values[:, None] * self._offsets[:, 0]) * self._taper.astype(np.float32)
 
     def _direction_axis(self, dimension: int, suffix: str, attribute: str) -> Axis:
+        if self.array.antennas == 1:
+            return Axis("Any direction", np.array([-1.0, 1.0]), lambda _: 0.0)
         wanted = 4 * np.ptp(self._offsets[:, dimension]) / self.array.wavelength
         count = int(np.clip(wanted, *(LINE_POINTS if self.is_line else PLANE_POINTS)))
         label = f"{self.name.title()} direction cosine{suffix}"
