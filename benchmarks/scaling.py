@@ -155,8 +155,8 @@ def checkpoints(folder, scaled):
     scenario = xlsim.Scenario(
         trials=scaled(3000), system={"rx": end, "tx": end}, estimators=estimators, sweep={"snr_db": "0:9"}
     )
-    spent, checkpoint = [], store.Store.checkpoint
-    with patch.object(store.Store, "checkpoint", lambda self: spent.append(timed(checkpoint, self)[1])):
+    spent, checkpoint = [], store.Store._checkpoint
+    with patch.object(store.Store, "_checkpoint", lambda self: spent.append(timed(checkpoint, self)[1])):
         results, seconds = timed(lambda: xlsim.run(scenario, Path(folder, "rows.h5"), workers=None))
     print(
         f"\nCheckpoints at {results.nmse.size:,} rows: {len(spent)} took {sum(spent) / seconds:.2%} of {seconds:.0f} s"
