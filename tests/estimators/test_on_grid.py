@@ -31,6 +31,12 @@ def test_fast_methods_equal_their_dense_versions(method, dense, system, trials):
         np.testing.assert_allclose(fast(obs).H, slow(obs), atol=1e-8)
 
 
+def test_asagm_finds_the_direction_at_two_antennas_which_no_curvature_changes():
+    system = make_system(rx=(32, 2, 16), tx=(2, 1, 2))
+    obs = observe_matrix(system, parabolic_matrix(system, Path(1, 0.2, 0, 0.5, 0)), 40)
+    assert xlsim.asagm(obs).paths[0].tx_direction == pytest.approx(0.5)
+
+
 def test_genie_pe_omp_equals_its_dense_version():
     channel, obs = draw_link(trial=1)
     found = xlsim.estimate(obs, "genie-pe-omp", truth=channel)
@@ -60,6 +66,7 @@ def test_scoring_groups_first_does_not_change_uomps_choice(options, monkeypatch)
     grouped = StandaloneEstimator("uomp", options, ())
     found = [grouped(obs).H for obs in observations]
     monkeypatch.setattr(coupling, "least_rival", lambda *_: 0)
+    monkeypatch.setattr(coupling, "NORM_ERROR", 100)
     np.testing.assert_allclose(found, [grouped(obs).H for obs in observations], atol=1e-10)
 
 

@@ -15,6 +15,8 @@ from xlsim.search.dictionary import Dictionary
 PEAK_MARGIN = 3.0
 # It also redraws the share ε of the noise in a score. This many times its rms is allowed for.
 NOISE_MARGIN = 2.0
+# Scores that differ by less than this share may be equal but for single precision.
+ROUNDING = 1e-5
 
 
 def least_rival(best: float, error: float, noise: float) -> float:
@@ -22,7 +24,7 @@ def least_rival(best: float, error: float, noise: float) -> float:
 
     Scores are amplitudes, and `noise` is the rms score of an atom that matches nothing.
     """
-    return max(0.0, best * (1 - PEAK_MARGIN * error**2 / 2) - NOISE_MARGIN * error * noise)
+    return max(0.0, best * (1 - ROUNDING - PEAK_MARGIN * error**2 / 2) - NOISE_MARGIN * error * noise)
 
 
 def curvature_step(dictionary: Dictionary, parts: int = 1) -> float:

@@ -77,9 +77,9 @@ class PeStage(NearFieldOptions):
             )
 
     def los_stage(self, system: System) -> LosStage:
-        from xlsim.estimators.pe.placement_refinement import (
-            refine_placement,  # brings scipy.optimize, which is slow to import
-        )
+        if self.refine:
+            # This brings scipy.optimize, which is slow to import.
+            from xlsim.estimators.pe.placement_refinement import refine_placement
 
         grid = self.placement_grid()
 
@@ -91,7 +91,8 @@ class PeStage(NearFieldOptions):
             matrix = los_matrix(system, placement, "nuswm")
             observed = whitened.project(matrix)
             gain = complex(np.vdot(observed, whitened.Y)) / (energy(observed) or 1.0)
-            return Estimate(gain * matrix, (placement.path(gain),)), gain * observed
+            matrix *= gain
+            return Estimate(matrix, (placement.path(gain),)), gain * observed
 
         return stage
 

@@ -5,24 +5,26 @@ all the members of the groups that could win.
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xlsim.physics.arrays import System
 from xlsim.physics.blocks import back_project, hermitian
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors
 from xlsim.search.dictionary import Dictionary
-from xlsim.search.precision import reciprocal, squared_magnitude
+from xlsim.search.precision import reciprocal
 from xlsim.search.sensing import Sensing
 from xlsim.search.smooth import Basis, interpolation_order, smooth_basis
 from xlsim.search.thinning import Groups, curvature_step, least_rival
 
 # The most that a group's members differ from its centre, in radians rms over the antennas.
 CURVATURE_ERROR, COUPLING_ERROR = 0.25, 0.2
-# The first scores take the norms of η = 0. Λ(η) moves those by a share of about this, over √beams, at each end.
+# Rough scores take the norms of η = 0. Λ(η) seldom moves those by a larger share than this, over √beams, at each end.
 NORM_ERROR = 0.2
+# Toward this few beams a norm can all but vanish, and rough scores rule nothing out.
+FEW_BEAMS = 4
 
 
 def coupling_order(system: System, coupling: float) -> int:
@@ -53,15 +55,18 @@ class _End:
         nodes = basis.interpolation.astype(np.float32).reshape(len(blocks), blocks.shape[2], 1, -1)
         self._through = np.multiply(blocks.swapaxes(1, 2)[..., None], nodes, order="C")
 
-    def thinned(self, atoms: Indices) -> tuple[Complexes, Indices]:
-        """Of each group, the one of `atoms` nearest its centre, as a column over ‖P·a‖; and each atom's column."""
+    def thinned(self, atoms: Indices) -> tuple[Indices, Indices]:
+        """Of each group, the one of `atoms` nearest its centre; and the place among those of each atom's group."""
         curvatures, directions = np.divmod(atoms, self.dictionary.angles)
         centres = self._groups.centre_of[curvatures]
         ranked = np.argsort(np.abs(curvatures - centres))
         keys = centres * self.dictionary.angles + directions
         groups, firsts = np.unique(keys[ranked], return_index=True)
-        chosen = atoms[ranked[firsts]]
-        return self.dictionary.search_atoms(chosen) * self._weights[chosen], groups.searchsorted(keys)
+        return atoms[ranked[firsts]], groups.searchsorted(keys)
+
+    def weighted(self, atoms: Indices) -> Complexes:
+        """a/‖P·a‖, shape (antennas, len(atoms))."""
+        return self.dictionary.search_atoms(atoms) * self._weights[atoms]
 
     def grams(self, vectors: Complexes) -> Complexes:
         """The Gram matrix of P·diag(v)·U for each column v, shape (vectors, order, order)."""
@@ -84,34 +89,41 @@ class CouplingSearch:
         """One of `rows`, one of `columns` and an η, for a residual of unit norm and shape (rx beams, tx beams)."""
         couplings, spread = self._couplings, back_project(self._beams[0], residual, self._beams[1])
         tried = np.arange(len(couplings.values))
-        if couplings.error:
-            (left, row_of), (right, column_of) = self._rx.thinned(rows), self._tx.thinned(columns)
-            scores = np.abs([self._correlations(spread, left, right, index) for index in couplings.groups.centres])
-            norm_error = NORM_ERROR * sum(beams**-0.5 for beams in residual.shape)
-            floor = least_rival(float(scores.max()) * (1 - norm_error), couplings.error, residual.size**-0.5)
-            rows, columns = (
-                rows[scores.max(axis=(0, 2))[row_of] >= floor],
-                columns[scores.max(axis=(0, 1))[column_of] >= floor],
+        assured = max(0, 1 - sum(NORM_ERROR / math.sqrt(beams) + (FEW_BEAMS / beams) ** 2 for beams in residual.shape))
+        if couplings.error and assured:
+            (few_rows, row_of), (few_columns, column_of) = self._rx.thinned(rows), self._tx.thinned(columns)
+            scores = self._rough_scores(spread, few_rows, few_columns, couplings.groups.centres)
+            floor = least_rival(assured * float(scores.max()), couplings.error, residual.size**-0.5)
+            by_coupling, by_row, by_column = _reaching(scores, floor)
+            tried, rows, columns = (
+                tried[by_coupling[couplings.groups.group_of]],
+                rows[by_row[row_of]],
+                columns[by_column[column_of]],
             )
-            tried = tried[scores.max(axis=(1, 2))[couplings.groups.group_of] >= floor]
-        _, row, column, index = max(self._candidates(spread, rows, columns, tried), key=lambda each: each[0])
-        return rows[row], columns[column], float(couplings.values[index])
+        scores = self._rough_scores(spread, rows, columns, tried)
+        by_coupling, by_row, by_column = _reaching(scores, assured**2 * float(scores.max()))
+        tried, rows, columns = tried[by_coupling], rows[by_row], columns[by_column]
+        scores = scores[by_coupling][:, by_row][:, :, by_column] ** 2 * reciprocal(self._norms(rows, columns, tried))
+        index, row, column = np.unravel_index(scores.argmax(), scores.shape)
+        return rows[row], columns[column], float(couplings.values[tried[index]])
 
-    def _correlations(self, spread: Complexes, left: Complexes, right: Complexes, index: int) -> Complexes:
-        """⟨B, R⟩ for the observed atom B of each pair of columns."""
-        return hermitian(left) @ (spread * self._couplings.undoing[index]) @ right
+    def _rough_scores(self, spread: Complexes, rows: Indices, columns: Indices, tried: Indices) -> Reals:
+        """|⟨B, R⟩| for each observed atom B, over its norm at η = 0; shape (tried, rows, columns)."""
+        left, right = hermitian(self._rx.weighted(rows)), self._tx.weighted(columns)
+        return np.array([np.abs(left @ (spread * self._couplings.undoing[index]) @ right) for index in tried.tolist()])
 
-    def _candidates(
-        self, spread: Complexes, rows: Indices, columns: Indices, tried: Indices
-    ) -> Iterator[tuple[float, int, int, int]]:
-        """For each η tried: the largest |⟨B, R⟩|²/‖B‖², its places in `rows` and `columns`, and the η's index."""
-        left, right = self._rx.dictionary.search_atoms(rows), self._tx.dictionary.search_atoms(columns)
-        rx_grams, tx_grams = self._rx.grams(left), self._tx.grams(right)
-        for index in tried.tolist():
-            # ‖B‖² is tr(CᴴG_r·C·G_t), with C the core of Λ(η).
-            core = self._couplings.cores[index]
+    def _norms(self, rows: Indices, columns: Indices, tried: Indices) -> Reals:
+        """‖B‖² over its value at η = 0, in the same shape. ‖B‖² is tr(CᴴG_r·C·G_t), with C the core of Λ(η)."""
+        rx_grams, tx_grams = self._rx.grams(self._rx.weighted(rows)), self._tx.grams(self._tx.weighted(columns))
+
+        def at(core: Complexes) -> Reals:
             at_rx = (rx_grams.reshape(-1, len(core)) @ core).reshape(len(rows), -1).view(np.float32)
-            norms = at_rx @ (core @ tx_grams).reshape(len(columns), -1).view(np.float32).T
-            scores = squared_magnitude(self._correlations(spread, left, right, index)) * reciprocal(norms)
-            row, column = divmod(int(scores.argmax()), len(columns))
-            yield float(scores[row, column]), row, column, index
+            return np.asarray(at_rx @ (core @ tx_grams).reshape(len(columns), -1).view(np.float32).T)
+
+        return np.array([at(self._couplings.cores[index]) for index in tried.tolist()])
+
+
+def _reaching(scores: Reals, floor: float) -> list[NDArray[np.bool_]]:
+    """For each axis of `scores`, the places where some score reaches the floor."""
+    pairs = scores.max(axis=0)
+    return [highest >= floor for highest in (scores.max(axis=(1, 2)), pairs.max(axis=1), pairs.max(axis=0))]

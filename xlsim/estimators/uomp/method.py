@@ -53,7 +53,7 @@ class UnifiedOmp(Method[UompOptions]):
         shortlist = min(options.shortlist, max(options.polar_sizes(system)))
         matrices = options.eta_grid * system.rx.antennas * system.tx.antennas
         matrices += options.atoms_to_pick(self.setup, joint=True) * system.rx.beams * system.tx.beams
-        scores = shortlist**2 * max(1, options.eta_grid / 4)
+        scores = shortlist**2 * options.eta_grid
         beams = max(system.rx.beams, system.tx.beams)
         grams = order * (
             shortlist * (order + beams) + antennas * max(system.rx.subarray_beams, system.tx.subarray_beams)
