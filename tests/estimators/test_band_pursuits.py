@@ -8,10 +8,13 @@ import pytest
 from benchmarks.plain_baselines import PlainBpd, PlainSigw, PlainSomp
 from tests.links import decibels
 from tests.small_links import LINKS, WAVELENGTH, array, estimate, link, path_matrix, random_channel, sound
+from xlsim import load_scenario
 from xlsim.errors import InputError
 from xlsim.physics.layouts import scattered
 from xlsim.physics.metrics import nmse
-from xlsim.search import band_pursuit
+from xlsim.scenario.plan import Plan
+from xlsim.search import band_pursuit, codebook
+from xlsim.simulation.trial import draw_at
 
 # The method, its plain version, their options, and the NMSE between the two that rounding explains.
 PAIRS = {
@@ -28,6 +31,14 @@ def test_estimates_are_those_of_the_plain_version(name, kind):
     (system, noise), (plain, options, tolerance), rng = LINKS[kind], PAIRS[name], np.random.default_rng(1)
     obs = sound(system, random_channel(system, rng), rng, noise=noise)
     assert nmse(estimate(name, obs, **options).H, plain(system, **options)(obs)) < tolerance
+
+
+def test_a_line_whose_spacing_grows_slowly_is_not_taken_for_an_even_one():
+    places = WAVELENGTH * np.cumsum(np.linspace(0.4, 0.5, 200))
+    system = link(replace(array((1, 200), 2, 40, connection="full"), layout=scattered(places[:, None])))
+    rng = np.random.default_rng(0)
+    obs = sound(system, random_channel(system, rng, distance=1e4), rng)
+    assert nmse(estimate("far-field-somp", obs, paths=3).H, PlainSomp(system, 3, min_distance=np.inf)(obs)) < 1e-10
 
 
 def test_a_shortlist_of_receive_atoms_finds_the_same_pairs(monkeypatch):
@@ -81,3 +92,23 @@ def test_what_the_grid_cannot_serve_is_refused(name):
         system, rng = link(rx), np.random.default_rng(0)
         with pytest.raises(InputError, match=cause):
             estimate(name, sound(system, random_channel(system, rng), rng))
+
+
+def test_computed_atoms_and_small_batches_change_nothing(monkeypatch):
+    (system, noise), rng = LINKS["long line"], np.random.default_rng(2)
+    obs = sound(system, random_channel(system, rng), rng, noise=noise)
+    usual = [estimate(name, obs, paths=4).H for name in ("p-somp", "bpd")]
+    monkeypatch.setattr(codebook, "STORED_ENTRIES", 0)
+    monkeypatch.setattr(codebook, "BATCH_ENTRIES", 2**11)
+    assert np.allclose([estimate(name, obs, paths=4).H for name in ("p-somp", "bpd")], usual)
+
+
+def test_the_polar_uplink_gives_the_published_figures():
+    scenario = load_scenario("polar-uplink")
+    with Plan(scenario) as plan:
+        point = next(point for point in plan.points if point.settings.channel.distance_m[0] == 10)
+        trials = [draw_at(point, number) for number in range(40)]
+    for name, published in (("far-field-somp", -6.8), ("p-somp", -13.8), ("p-sigw", -20)):
+        method = point.methods[name].prepare()
+        errors = [nmse(method(trial.observation).H, trial.channel.H) for trial in trials]
+        assert decibels(np.mean(errors)) == pytest.approx(published, abs=0.7)

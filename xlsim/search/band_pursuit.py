@@ -47,8 +47,8 @@ def _pursue_one_end(residual: Complexes, scan: Scan, picks: int) -> Indices:
     scores = scan.energies(residual[:, None, :])[0]
     chosen: list[int] = []
     for step in range(picks):
-        scores[chosen] = -np.inf
         chosen.append(int(scores.argmax()))
+        scores[chosen[-1]] = -np.inf
         if step == picks - 1:
             break
         unit = basis.extend(scan.columns(np.array(chosen[-1:]))[:, 0])
@@ -59,6 +59,7 @@ def _pursue_one_end(residual: Complexes, scan: Scan, picks: int) -> Indices:
         residual -= removed[:, None] * unit
         if len(unit) > 1:
             scores = scan.energies(residual[:, None, :])[0]
+            scores[chosen] = -np.inf
     return np.array(chosen, np.intp)
 
 

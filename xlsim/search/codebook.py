@@ -1,4 +1,4 @@
-"""The atoms of a `LatticeGrid`, and how to correlate with all of them without storing them."""
+"""The atoms of a `LatticeGrid`, and how to correlate with all of them at once."""
 
 import numpy as np
 from scipy import fft, sparse
@@ -9,6 +9,8 @@ from xlsim.search.lattice_grid import Axis, LatticeGrid, distinct
 
 # Along a shorter row, a matrix product is as fast as an FFT.
 LEAST_FFT_LENGTH = 64
+# A row's atoms are kept for looking up if they have at most this many entries in all, and otherwise computed.
+STORED_ENTRIES = 2**21
 # This many correlations, and what is made of them, fit in the processor's cache.
 BATCH_ENTRIES = 2**16
 
@@ -28,6 +30,10 @@ def _uses_fft(axis: Axis) -> bool:
     return axis.period is not None and len(axis.positions) >= LEAST_FFT_LENGTH
 
 
+def _is_stored(axis: Axis) -> bool:
+    return axis.size * len(axis.positions) <= STORED_ENTRIES
+
+
 def codebook_bytes(grid: LatticeGrid) -> float:
     """A rough upper estimate of the memory that a `Codebook` and its `Scan` take while they are built."""
     x, y, array = grid.x, grid.y, grid.array
@@ -35,6 +41,7 @@ def codebook_bytes(grid: LatticeGrid) -> float:
     tables += sum(axis.most_lags * len(axis.cells) for axis in (x, y) if not axis.period)
     pairs = array.antennas * array.subarray_antennas / 2
     lag_sums = x.rings * y.rings * (pairs + x.most_lags * y.most_lags)
+    tables += _is_stored(x) * x.size * len(x.positions)
     return 32.0 * (tables + lag_sums + 3 * pairs + grid.size * (len(grid.sampling.ratios) + 3))
 
 
@@ -69,11 +76,13 @@ class Codebook:
         self.atom_at[entries] = np.arange(grid.size)
         self.slots = entries[self.tracks] + self.width * (np.arange(len(self.tracks))[:, None] % self.batch)
         self.norms = ColumnNorms(grid)
+        self._stored = _responses(x, self._wavelength, np.arange(x.size)) if _is_stored(x) else None
 
     def atoms(self, atoms: Indices) -> Complexes:
         """Shape (len(atoms), antennas), with entries of unit modulus, in single precision."""
         x, y = self.grid.x, self.grid.y
-        product = _responses(x, self._wavelength, atoms % x.size)
+        along_x = atoms % x.size
+        product = _responses(x, self._wavelength, along_x) if self._stored is None else self._stored[along_x]
         if len(y.positions) > 1:
             product = _responses(y, self._wavelength, atoms // x.size)[:, :, None] * product[:, None, :]
         product = product.reshape(len(atoms), len(x.positions) * len(y.positions))

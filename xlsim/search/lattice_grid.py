@@ -37,6 +37,9 @@ def distinct(values: Reals, tolerance: float) -> tuple[Reals, Indices]:
     """The different values in ascending order, and which of them each of `values` is."""
     exact, which = np.unique(values, return_inverse=True)
     starts = np.diff(exact, prepend=-np.inf) > tolerance
+    # A long run of small differences is not one value, so it is cut wherever it has drifted by the tolerance.
+    drift = (exact - exact[starts][np.cumsum(starts) - 1]) // (tolerance or 1)
+    starts[1:] |= np.diff(drift) > 0
     return exact[starts], (np.cumsum(starts) - 1)[which]
 
 
@@ -57,7 +60,9 @@ class Axis:
         gaps = np.diff(self.positions)
         self.gap_sizes = len(distinct(gaps, self.tolerance)[0])
         self.extent = float(gaps.sum() + gaps.min()) if len(gaps) else 0.0
-        self.period = sampling.oversampling * len(self.positions) if self.gap_sizes == 1 else None
+        straight = np.linspace(self.positions[0], self.positions[-1], len(self.positions))
+        even = np.abs(self.positions - straight).max() <= self.tolerance
+        self.period = sampling.oversampling * len(self.positions) if len(gaps) and even else None
         self.step = array.wavelength / (sampling.oversampling * self.extent) if len(gaps) else 2.0
         self.outer = self.extent**2 / (2 * array.wavelength * sampling.beta**2) or 1e-30
         self.rings = round(int(SLACK * self.outer / sampling.min_distance) * max(sampling.ratios)) + 1
