@@ -58,13 +58,13 @@ def back_project(rx: Beamformer, matrix: Complexes, tx: Beamformer) -> Complexes
 
 def _blocks_times(blocks: Complexes, columns: Complexes) -> Complexes:
     count, outputs, inputs = blocks.shape
-    if columns.ndim > 2:
-        # One wide product is far faster than a stack of narrow ones.
-        moved = np.moveaxis(columns, -2, 0)
-        wide = _blocks_times(blocks, moved.reshape(len(moved), -1))
-        return np.moveaxis(wide.reshape(count * outputs, *moved.shape[1:]), 0, -2)
-    width = columns.shape[1]
-    return (blocks @ columns.reshape(count, inputs, width)).reshape(count * outputs, width)
+    if columns.ndim == 2:
+        width = columns.shape[1]
+        return (blocks @ columns.reshape(count, inputs, width)).reshape(count * outputs, width)
+    # One wide product is far faster than a stack of narrow ones.
+    moved = np.moveaxis(columns, -2, 0)
+    wide = _blocks_times(blocks, moved.reshape(len(moved), -1))
+    return np.moveaxis(wide.reshape(count * outputs, *moved.shape[1:]), 0, -2)
 
 
 def _times_blocks(matrix: Complexes, blocks: Complexes) -> Complexes:

@@ -1,5 +1,6 @@
 """Where an array's antennas are, and what structure those positions have."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -67,14 +68,17 @@ class Layout:
 
         A line or a plane cannot tell which side that is on. It is taken to be toward +z, or else +x or +y.
         """
-        point = -self.frame @ direction
-        if self.dimensions < 3:
-            outward = (np.eye(3) - self.frame @ self.frame.T)[[2, 0, 1]]
-            lengths = np.linalg.norm(outward, axis=1)
-            facing = int(np.argmax(lengths > 0.5))
-            point = point + outward[facing] / lengths[facing] * np.sqrt(max(1 - float(direction @ direction), 0))
-        x, y, z = (distance * point).tolist()
+        across = math.sqrt(max(1 - float(direction @ direction), 0))
+        x, y, z = (distance * (across * self._facing - self.frame @ direction)).tolist()
         return x, y, z
+
+    @cached_property
+    def _facing(self) -> Reals:
+        outward = (np.eye(3) - self.frame @ self.frame.T)[[2, 0, 1]]
+        lengths = np.linalg.norm(outward, axis=1)
+        return np.asarray(
+            next((row / size for row, size in zip(outward, lengths, strict=True) if size > 0.5), np.zeros(3))
+        )
 
     @cached_property
     def aperture(self) -> float:

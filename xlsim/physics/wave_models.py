@@ -13,6 +13,7 @@ the paper's (φ_r, α_r, φ_t, α_t, η), then ρ and τ. Unlike angles, they st
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,9 +31,12 @@ class End:
 
 
 class Family:
-    """Where each term lies in the vector of terms, for arrays of these dimensions (0 for a single antenna)."""
+    """Where each term lies in the vector of terms, for arrays of these dimensions (0 for a single antenna).
 
-    def __init__(self, rx_dimensions: int, tx_dimensions: int, delayed: bool = False) -> None:
+    `slips` are further terms, zero in every model but a `slipping` one, whose monomials the caller fills in.
+    """
+
+    def __init__(self, rx_dimensions: int, tx_dimensions: int, delayed: bool = False, slips: int = 0) -> None:
         numbers = itertools.count()
 
         def take(count: int) -> tuple[int, ...]:
@@ -44,6 +48,7 @@ class Family:
 
         self.ends = end(1, rx_dimensions), end(-1, tx_dimensions)
         self.coupling = take(rx_dimensions * tx_dimensions)
+        self.slips = take(slips)
         self.inverse_range, self.taper = take(2)
         self.delay = take(int(delayed))
         self.size = next(numbers)
@@ -55,7 +60,7 @@ class Family:
         Args:
             rx, tx: Offsets in metres, shapes (m, rx dimensions) and (n, tx dimensions).
         """
-        table = np.empty((self.inverse_range, len(rx), len(tx)))
+        table = np.zeros((self.inverse_range, len(rx), len(tx)))
         offsets = rx.T[:, :, None], tx.T[:, None, :]
         for end, along in zip(self.ends, offsets, strict=True):
             table[list(end.direction)] = end.sign * along
@@ -80,7 +85,7 @@ class Family:
 
     def coupled(self) -> "WaveModel":
         """Any second-order wavefront."""
-        return WaveModel("coupled", self, (*range(self.inverse_range), *self.delay))
+        return WaveModel("coupled", self, (*range(self.inverse_range - len(self.slips)), *self.delay))
 
     def ranged(self, spherical: bool, tapered: bool) -> "WaveModel":
         """A wave from one range, which sets both curvatures. `spherical` and `tapered` set ρ and τ to 1/R too."""
@@ -115,7 +120,7 @@ class WaveModel:
     ) -> None:
         self.name, self.family, self.free = name, family, free
         self.range_parameter = None if copies is None else free.index(None)
-        self.has_range = copies is not None
+        self.has_range, self._tied, self._copies = copies is not None, tied, copies
         self._selection = np.array([[float(term == each) for each in free] for term in range(family.size)])
         self._tangent = self._selection.copy()
         for term in copies or ():
@@ -129,6 +134,13 @@ class WaveModel:
 
     def __repr__(self) -> str:
         return f"WaveModel({self.name})"
+
+    @cached_property
+    def slipping(self) -> "WaveModel":
+        """The same with the family's slips free too. They follow the other parameters, but for the delay."""
+        others = len(self.free) - len(self.family.delay)
+        free = (*self.free[:others], *self.family.slips, *self.family.delay)
+        return WaveModel(self.name, self.family, free, self._tied, self._copies)
 
     def expand(self, parameters: Reals) -> tuple[Reals, Reals]:
         """The terms, shape (terms,), and their derivatives by the parameters, shape (terms, parameters)."""

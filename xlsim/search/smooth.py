@@ -4,6 +4,7 @@ What is left of a wavefront after its steering vectors are divided out varies sl
 U_r·C·U_tᵀ, where the small core C holds its values at the nodes and U interpolates to the antennas.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,7 @@ def interpolation_order(edge_phase: float, tolerance: float) -> int:
     The error is about twice the Bessel function J_order(edge_phase), which the smaller of its power-series
     and its Airy estimate bounds.
     """
-    airy = edge_phase + (-1.06 * np.log(tolerance)) ** (2 / 3) * edge_phase ** (1 / 3) + 2
+    airy = edge_phase + (-1.06 * math.log(tolerance)) ** (2 / 3) * edge_phase ** (1 / 3) + 2
     order, error = 0, 2.0
     while error > tolerance and order < airy:
         order += 1

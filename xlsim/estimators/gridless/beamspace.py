@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xlsim.estimators.gridless.space import WaveSpace, lattice_step
+from xlsim.estimators.gridless.array_pattern import lattice_step
+from xlsim.estimators.gridless.space import WaveSpace
 from xlsim.estimators.gridless.view import AXES, BAND
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors

@@ -26,7 +26,7 @@ DELAY_OVERSAMPLING = 4
 # The factors by which a search may reach nearer than asked, if it stays affordable. A cheap one always does.
 EXTENSIONS, AFFORDABLE_SCAN, CHEAP_SCAN = (4, 2), 4e6, 5e4
 # Refining a parameter gives noise this many more chances in each cell.
-AXIS_CHANCES, DELAY_CHANCES = 1.5, 1.5
+AXIS_CHANCES, DELAY_CHANCES = 1.1, 1.2
 # Far-apart tiles have many more lobes than antennas, but noise looks alike on neighbouring lobes.
 MOST_CELLS_PER_ANTENNA = 8
 

@@ -1,8 +1,10 @@
 """The noise level that a fit is judged against, and which of two fits the data prefer."""
 
 from xlsim.estimators.gridless.fitting import Fit
+from xlsim.estimators.gridless.neighbourhood import neighbour_count
 from xlsim.estimators.gridless.selection import penalty
 from xlsim.estimators.gridless.twins import TWIN_CREDIT, twin_count
+from xlsim.estimators.gridless.view import RX, TX
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes
 
@@ -12,6 +14,10 @@ NOISE_FLOOR = 1e-10
 TRUSTED_MEASUREMENTS = 1024
 # A path takes about this many complex measurements' worth of noise out of the residual.
 PER_PATH = 3
+# Once two paths are close, more are looked for in a few hundred cells, and need this much less than the threshold.
+NEIGHBOUR_CREDIT = 5.0
+# The first visible region of a scene must gain this much more, in noise variances, since twins look much like one.
+SHADOWS_PRICE = 10.0
 
 
 class Evidence:
@@ -23,6 +29,7 @@ class Evidence:
     def __init__(self, measurements: Complexes, stated_noise: float | None, threshold: float) -> None:
         self.size, self.total = measurements.size, energy(measurements)
         self.stated_noise, self.threshold = stated_noise, threshold
+        self.neighbour_threshold = max(threshold - NEIGHBOUR_CREDIT, threshold / 2)
 
     def measured_noise(self, misfit: float, paths: int) -> float:
         return max(misfit / max(self.size - PER_PATH * paths, self.size / 4), NOISE_FLOOR * self.total / self.size)
@@ -49,5 +56,9 @@ class Evidence:
 
     def _score(self, fit: Fit, noise: float) -> float:
         price = penalty(fit.view.space, fit.waves, self.threshold) + sum(each.price for each in fit.view.shared if each)
-        price -= min(TWIN_CREDIT, self.threshold / 2) * twin_count(fit)
+        price += SHADOWS_PRICE * any(wave.profiles[RX] or wave.profiles[TX] for wave in fit.waves)
+        if neighbours := neighbour_count(fit):
+            twins = twin_count(fit)
+            price -= min(TWIN_CREDIT, self.threshold / 2) * twins
+            price -= (self.threshold - self.neighbour_threshold) * max(neighbours - max(twins, 1), 0)
         return fit.misfit / noise + (fit.cost - fit.misfit) / fit.noise + price

@@ -105,6 +105,13 @@ class Fit:
         view = view or self.view
         return Fit(view, self.measurements, [known.get(id(wave)) or view.see(wave) for wave in waves], self.noise)
 
+    def joined(self, more: Sequence[SeenWave]) -> "Fit":
+        return Fit(self.view, self.measurements, [*self.seen, *more], self.noise)
+
+    def replaced(self, index: int, others: Sequence[SeenWave]) -> "Fit":
+        """With any number of waves in place of one."""
+        return Fit(self.view, self.measurements, [*self.seen[:index], *others, *self.seen[index + 1 :]], self.noise)
+
     def alone(self, index: int) -> "Fit":
         """One path, fitted to what the others leave."""
         if len(self.seen) == 1:

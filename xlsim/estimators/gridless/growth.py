@@ -42,9 +42,7 @@ def central_patches(space: WaveSpace) -> list[Patch]:
     """Ever larger central parts of the arrays; none if the coupling is mild anyway."""
     patches: list[Patch] = []
     kept = [np.arange(len(offsets)) for offsets in space.offsets]
-    while space.edge_phases[list(space.family.coupling)].sum() / space.min_distance > (
-        FLAT_COUPLING if patches else MILD_COUPLING
-    ):
+    while space.coupling_phases.sum() / space.min_distance > (FLAT_COUPLING if patches else MILD_COUPLING):
         (rx, rows), (tx, columns) = _halved(space.system.rx), _halved(space.system.tx)
         if len(rows) + len(columns) == sum(map(len, kept)):
             break

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from xlsim.estimators.gridless.space import lattice_step
+from xlsim.estimators.gridless.array_pattern import lattice_step
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors
 from xlsim.search.precision import squared_magnitude

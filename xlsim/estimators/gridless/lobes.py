@@ -1,84 +1,132 @@
-"""Grating lobes: directions that look almost or exactly alike to tiles far apart, or to widely spaced antennas."""
+"""Putting paths on the right grating lobes, which look almost or exactly alike."""
 
 import itertools
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+from scipy.special import softmax
 
+from xlsim.estimators.gridless.array_pattern import VISIBLE
 from xlsim.estimators.gridless.fitting import Fit, refine
 from xlsim.estimators.gridless.space import WaveSpace
 from xlsim.estimators.gridless.view import SeenWave, Wave
 from xlsim.physics.ndarrays import Reals
 
-# A lobe with this share of the main one's amplitude can be mistaken for it.
-CONFUSABLE = 0.6
-MOST_HOPS, MOST_COMBINATIONS = 12, 26
+MOST_HOPS, MOST_COMBINATIONS, MOST_STEPS = 4, 26, 12
 # Another lobe must be better by this many noise variances; among equals, the one nearest to broadside is kept.
 BETTER = 0.05
-# Noise can carry a direction cosine a little past ±1.
-VISIBLE = 1.02
+# Lobe numbers are uncertain by no more than about this many, which keeps faint paths from sliding away.
+SLIP_SPREAD = 10.0
 
 
-class Lobes:
-    """The steps in the terms that lead from a wave to its neighbouring lobes."""
+def slipped(fit: Fit) -> Fit:
+    """The fit with all paths on the lobes of far-apart tiles that suit them together; the same fit if they are.
+
+    With each path's lobe number made continuous, the cost has no lobes. Its minimum is then rounded.
+    """
+    space, slips = fit.view.space, fit.view.space.family.slips
+    if not slips:
+        return fit
+    loose = _with_lobe_numbers(fit, lambda value, _: round(value))
+    waves = []
+    for wave, slipping in zip(fit.waves, loose, strict=True):
+        parameters, free = slipping.parameters.copy(), slipping.model.free
+        for slip, (direction, step) in zip(slips, space.slip_steps, strict=True):
+            parameters[free.index(direction)] += step * parameters[free.index(slip)]
+        waves.append(replace(wave, parameters=np.delete(parameters, [free.index(slip) for slip in slips])))
+    if all(abs(wave.parameters[wave.model.free.index(slip)]) < 0.5 for wave in loose for slip in slips):
+        return fit
+    moved = refine(fit.with_waves(waves), fit.noise / 2, MOST_STEPS)
+    return moved if moved.promised_cost < fit.promised_cost - BETTER * fit.noise else fit
+
+
+def between_lobes(fit: Fit) -> Fit:
+    """The fit with each lobe number at its posterior mean, which errs less than the likeliest whole number does."""
+
+    def mean(value: float, variance: float) -> float:
+        lobes = round(value) + np.arange(-MOST_HOPS, MOST_HOPS + 1)
+        return float(lobes @ softmax(-((lobes - value) ** 2) / (2 * variance)))
+
+    if not fit.view.space.family.slips:
+        return fit
+    softened = fit.with_waves(_with_lobe_numbers(fit, mean))
+    return softened if softened.cost < fit.cost + fit.noise else fit
+
+
+def _with_lobe_numbers(fit: Fit, choose: Callable[[float, float], float]) -> list[Wave]:
+    """Slipping waves. From the continuous minimum, the surest lobe number is set first and all else adapts to it.
+
+    Args:
+        choose: Gives a lobe number from its estimate and the variance of that.
+    """
+    slips, loose = fit.view.space.family.slips, []
+    for wave in fit.waves:
+        parameters = np.insert(wave.parameters, wave.model.slipping.free.index(slips[0]), np.zeros(len(slips)))
+        loose.append(replace(wave, model=wave.model.slipping, parameters=parameters))
+    relaxed = refine(fit.with_waves(loose), fit.noise / 10, MOST_STEPS)
+    waiting = [
+        span.start + wave.model.free.index(slip)
+        for wave, span in zip(loose, relaxed.spans, strict=True)
+        for slip in slips
+    ]
+    information = 2 / fit.noise * (relaxed.hessian + np.diag(1e-9 * np.abs(relaxed.hessian.diagonal()) + 1e-30))
+    information[waiting, waiting] += 1 / SLIP_SPREAD**2
+    covariance, values = np.linalg.inv(information), np.concatenate([wave.parameters for wave in relaxed.waves])
+    while waiting:
+        surest = waiting.pop(int(covariance.diagonal()[waiting].argmin()))
+        variance = max(float(covariance[surest, surest]), 1e-12)
+        pull = covariance[surest] / variance
+        values += pull * (choose(float(values[surest]), variance) - values[surest])
+        covariance -= np.outer(pull, covariance[surest])
+    return [replace(wave, parameters=values[span]) for wave, span in zip(loose, relaxed.spans, strict=True)]
+
+
+class Copies:
+    """Lobes that are exact copies, as widely spaced antennas have. Only squint or curvature tells them apart."""
 
     def __init__(self, space: WaveSpace) -> None:
         self._space = space
-        choices = [_nearest_lobe(along * space.system.wavenumber) for offsets in space.offsets for along in offsets.T]
+        choices = [[0.0, lobe.step, -lobe.step] if lobe and lobe.slip is None else [0.0] for lobe in space.lobes]
         steps = sorted(itertools.product(*choices), key=np.count_nonzero)[1 : MOST_COMBINATIONS + 1]
         self._steps = np.zeros((len(steps), space.family.size))
         self._steps[:, space.family.directions] = np.reshape(steps, (len(steps), len(choices)))
-        # Half-wavelength arrays have a second lobe only for waves near endfire.
+        # Half-wavelength arrays have a copy only for waves near endfire.
         self._nearest = min((choice[1] for choice in choices if len(choice) > 1), default=math.inf)
         self.count = len(steps) * (self._nearest < 2 / VISIBLE)
 
     def exist_for(self, seen: SeenWave) -> bool:
         return self._nearest < VISIBLE + max(map(abs, seen.terms[self._space.family.directions].tolist()), default=0)
 
-    def around(self, terms: Reals) -> Reals:
-        """The terms on those neighbouring lobes that a wave can come from, one to a row."""
+    def _around(self, terms: Reals) -> Reals:
+        """The terms on those neighbouring copies that a wave can come from, one to a row."""
         moved = terms + self._steps
         lengths = [np.linalg.norm(moved[:, list(end.direction)], axis=1) for end in self._space.family.ends]
         return np.asarray(moved[np.maximum(*lengths) < VISIBLE])
 
+    def best(self, alone: Fit) -> Fit:
+        """A fit of one path, moved from copy to neighbouring copy while that helps."""
+        space = self._space
 
-def _nearest_lobe(phases: Reals) -> list[float]:
-    """Zero, and the step in direction cosine to the first strong lobe on each side if there is one."""
-    values, counts = np.unique(phases.round(6), return_counts=True)
-    step = np.pi / np.ptp(values) / 16
-    # The lobes of a tile's neighbours are the nearest, and those of a regular spacing lie at its period.
-    candidates = step * np.arange(1, min(int(2 * VISIBLE / step) + 2, 4000))
-    gaps = np.diff(values)
-    candidates = np.sort([*candidates, *[2 * np.pi / np.median(gaps)] * bool(np.median(gaps) * VISIBLE > np.pi)])
-    pattern = np.append(np.abs(np.exp(1j * np.outer(candidates, values)) @ counts) / counts.sum(), 0)
-    peaks = np.flatnonzero(
-        (pattern[1:-1] > CONFUSABLE) & (pattern[1:-1] >= pattern[:-2]) & (pattern[1:-1] >= pattern[2:])
-    )
-    return [0.0, *(sign * float(candidates[peaks[0] + 1]) for sign in (1, -1))] if len(peaks) else [0.0]
+        def rank(fit: Fit) -> float:
+            return fit.promised_cost / fit.noise + space.prices[fit.waves[0].model]
 
-
-def best_lobe(alone: Fit, lobes: Lobes) -> Fit:
-    """A fit of one path, moved from lobe to neighbouring lobe while that helps."""
-    space = alone.view.space
-
-    def rank(fit: Fit) -> float:
-        return fit.promised_cost / fit.noise + space.prices.get(fit.waves[0].model, 0)
-
-    tried = [alone.seen[0].terms * space.beam_phases]
-    for _ in range(MOST_HOPS):
-        seen, rivals = alone.seen[0], []
-        # A second-order wave is the same on every lobe of a lattice; only a sphere can tell them apart.
-        models = dict.fromkeys([seen.wave.model, *[space.spherical] * (seen.wave.model is space.coupled)])
-        for terms in lobes.around(seen.terms):
-            if np.abs(np.array(tried) - terms * space.beam_phases).max(axis=1).min() > 1:
-                tried.append(terms * space.beam_phases)
-                waves = [Wave(model, model.nearest(terms), seen.wave.profiles, seen.wave.legs) for model in models]
-                rivals += [alone.with_waves([wave]) for wave in waves]
-        best = min(rivals, key=rank, default=alone)
-        if rank(best) > rank(alone) - BETTER:
-            break
-        best = refine(best, 0.5 * best.noise, 5)
-        if rank(best) > rank(alone) - BETTER:
-            break
-        alone = best
-    return alone
+        tried = [alone.seen[0].terms]
+        for _ in range(MOST_HOPS):
+            seen, rivals = alone.seen[0], []
+            # A second-order wave is the same on every copy; only a sphere can tell them apart.
+            models = dict.fromkeys([seen.wave.model, *[space.spherical] * (seen.wave.model is space.coupled)])
+            for terms in self._around(seen.terms):
+                if np.abs(np.array(tried) - terms)[:, space.family.directions].max(axis=1).min() > self._nearest / 2:
+                    tried.append(terms)
+                    waves = [Wave(model, model.nearest(terms), seen.wave.profiles, seen.wave.legs) for model in models]
+                    rivals += [alone.with_waves([wave]) for wave in waves]
+            best = min(rivals, key=rank, default=alone)
+            if rank(best) > rank(alone) - BETTER:
+                break
+            best = refine(best, best.noise / 2, MOST_STEPS)
+            if rank(best) > rank(alone) - BETTER:
+                break
+            alone = best
+        return alone

@@ -13,25 +13,25 @@ from xlsim.estimators.gridless.beamspace import Beamspace
 from xlsim.estimators.gridless.detection import nearest_covered, scan_size
 from xlsim.estimators.gridless.diffuse import DiffuseSearch
 from xlsim.estimators.gridless.evidence import Evidence
+from xlsim.estimators.gridless.faint import with_faint_peaks
 from xlsim.estimators.gridless.forms import make_view
 from xlsim.estimators.gridless.line_detection import coarse_shape
-from xlsim.estimators.gridless.pursuit import DEFAULT_MAX_PATHS, PathSearch, Pursuit
-from xlsim.estimators.gridless.remainder import Explanation, has_remainder, with_remainder
-from xlsim.estimators.gridless.reporting import fitted_paths, shrunk_gains, soaked_noise
-from xlsim.estimators.gridless.settling import COARSEST_TOLERANCE
+from xlsim.estimators.gridless.peaks import DEFAULT_MAX_PATHS, PathSearch
+from xlsim.estimators.gridless.pursuit import Pursuit
+from xlsim.estimators.gridless.remainder import has_remainder, with_remainder
+from xlsim.estimators.gridless.settling import tolerance_for
 from xlsim.estimators.gridless.space import WaveSpace
-from xlsim.estimators.gridless.view import View
 from xlsim.estimators.nlos_stages import NearFieldOptions, scan_bytes
 from xlsim.estimators.protocol import Estimate, Method, Style
 from xlsim.fields import AnyCase, Count, Number
 from xlsim.physics.blocks import Beamformer
 from xlsim.physics.metrics import energy
-from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation, whiten
-from xlsim.physics.paths import Path
 
 # Refinement pulls in any source whose curvature is this many radians at the edge, on the grid or not.
 PULL_IN_RADIANS = 4.0
+# The first, rough fits need waves no more exact than this.
+FIRST_TOLERANCE = 2e-4
 
 
 class GridlessOptions(NearFieldOptions):
@@ -66,18 +66,17 @@ class Gridless(Method[GridlessOptions]):
                 return Estimate(np.zeros(obs.system.channel_shape, complex))
             # The search's floors and guards are set for measurements and beams of unit norm.
             (rx, rx_norm), (tx, tx_norm) = _unit_beams(whitened.rx), _unit_beams(whitened.tx)
-            view = make_view(space, rx, tx, COARSEST_TOLERANCE)
-            measurements = view.as_matrix(whitened.Y.reshape(-1, *view.shape[:2]).transpose(1, 2, 0) / level)
             stated = None if obs.noise_var is None or options.noise == "estimate" else obs.noise_var / level**2
+            view = make_view(space, rx, tx, max(tolerance_for(stated or 1.0), FIRST_TOLERANCE))
+            measurements = view.as_matrix(whitened.Y.reshape(-1, *view.shape[:2]).transpose(1, 2, 0) / level)
             evidence = Evidence(measurements, stated, paths.threshold)
             pursuit = Pursuit(paths, view, measurements, evidence)
             found = pursuit.run()
-            view = found.fit.view if found.fit else view
-            if has_remainder(found, view, evidence):
-                explanation = with_remainder(diffuse, found, view, measurements, evidence, pursuit.settler)
+            if found.fit is None or has_remainder(found, found.fit, evidence):
+                explanation = with_remainder(diffuse, found, measurements, evidence, pursuit.settler)
             else:
-                explanation = Explanation(found.fit, None, found.fit.noise if found.fit else 0)
-            return _estimate(explanation, view, level / (rx_norm * tx_norm), found.ending == "limit")
+                explanation = with_faint_peaks(pursuit.finder, found.fit, found.last_peak, paths.threshold)
+            return explanation.estimate(level / (rx_norm * tx_norm), found.ending == "limit")
 
         return estimate
 
@@ -107,29 +106,3 @@ class Gridless(Method[GridlessOptions]):
 def _unit_beams(beamformer: Beamformer) -> tuple[Beamformer, float]:
     norm = math.sqrt(energy(beamformer.blocks) / math.prod(beamformer.blocks.shape[:2]))
     return Beamformer(beamformer.blocks / norm), norm
-
-
-def _estimate(explanation: Explanation, view: View, scale: float, limit_reached: bool) -> Estimate:
-    """Back in the observation's units and axes."""
-    system, fit = view.space.system, explanation.fit
-
-    def as_channel(values: Complexes) -> Complexes:
-        return np.ascontiguousarray(values.transpose(2, 0, 1)).reshape(system.channel_shape)
-
-    remainder = None if explanation.remainder is None else as_channel(scale * explanation.remainder)
-    channel: Complexes = np.zeros(system.channel_shape, complex)
-    paths: tuple[Path, ...] = ()
-    soaked = 0.0
-    if fit:
-        gains = scale * shrunk_gains(fit)
-        channel, paths = as_channel(fit.view.channel(fit.waves, gains)), fitted_paths(fit, gains)
-        soaked = sum(map(soaked_noise, fit.waves)) + sum(each.error for each in fit.view.shared if each)
-    in_paths, in_remainder = energy(channel), 0.0 if remainder is None else energy(remainder)
-    if remainder is not None:
-        channel += remainder
-    # Unit beams see a share of each wave's energy, and its error at the antennas is larger by as much.
-    unseen = channel.size / math.prod(view.shape)
-    error = scale**2 * (explanation.error + soaked * explanation.noise * unseen)
-    predicted = error / (energy(channel) + error) if error else 1.0
-    shares = [part / (in_paths + in_remainder or 1) for part in (in_paths, in_remainder)]
-    return Estimate(channel, paths, predicted, shares[0], shares[1], limit_reached, remainder)

@@ -1,17 +1,17 @@
 """What the sharp paths leave: nothing but noise, or diffuse clusters and a white part."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from xlsim.estimators.gridless.diffuse import DiffuseSearch, Learner
 from xlsim.estimators.gridless.evidence import NOISE_FLOOR, Evidence
+from xlsim.estimators.gridless.explanation import Explanation
 from xlsim.estimators.gridless.fitting import Fit, refine
 from xlsim.estimators.gridless.inner_products import as_rows
 from xlsim.estimators.gridless.neighbourhood import are_neighbours, surroundings
 from xlsim.estimators.gridless.pursuit import Paths
-from xlsim.estimators.gridless.reporting import soaked_noise
+from xlsim.estimators.gridless.reporting import shrunk_gains, soaked_noise
 from xlsim.estimators.gridless.settling import FINE, MOST_STEPS, Settler
 from xlsim.estimators.gridless.view import BAND, PLAIN, RX, TX, View, along, with_profile
 from xlsim.estimators.gridless.white import Eigenbeams, LevelFit
@@ -21,6 +21,8 @@ from xlsim.search.precision import squared_magnitude
 
 # Standard deviations by which the residual must pass the noise, as a whole or around its highest peak, to be examined.
 WHOLE_EXCESS, LOCAL_EXCESS = 2.8, 3.5
+# A cluster worth learning has a peak with this share of the threshold, as noise has about every other time.
+TELLING_PEAK = 0.7
 # A path stays one if it has this many times the diffuse power around it. Otherwise it is a ray, and joins the cells.
 STANDS_OUT = 8.0
 # Errors of the antennas' gains can be told from diffuse power only if paths carry this share of the signal.
@@ -29,27 +31,10 @@ PATH_SHARE_FOR_GAINS = 0.5
 SINGLE_FLOOR = 1e-8
 
 
-@dataclass(frozen=True)
-class Explanation:
-    """The whole estimate, in the search's units.
-
-    Attributes:
-        fit: The paths, fitted to what the remainder leaves; None if there are none.
-        remainder: Shape (rx antennas, tx antennas, subcarriers); None if there is none.
-        noise: The level that the paths are estimated against.
-        error: The expected squared error of all but the paths.
-    """
-
-    fit: Fit | None
-    remainder: Complexes | None
-    noise: float
-    error: float = 0.0
-
-
-def has_remainder(found: Paths, view: View, evidence: Evidence) -> bool:
+def has_remainder(found: Paths, fit: Fit, evidence: Evidence) -> bool:
     """Whether the residual shows any sign of being more than noise."""
-    fit = found.fit
-    if fit is None or found.ending != "noise":
+    view = fit.view
+    if found.ending != "noise":
         return True
     soaked = sum(map(soaked_noise, fit.waves)) + sum(each.price for each in view.shared if each) / 2
     floor = NOISE_FLOOR * evidence.total / evidence.size
@@ -62,8 +47,14 @@ def has_remainder(found: Paths, view: View, evidence: Evidence) -> bool:
         powers = squared_magnitude(beams.turned(fit.residual.reshape(view.shape)))
         if fit.misfit > floor * evidence.size and LevelFit(beams.gains, None, floor).levels(powers).white:
             return True
+    if found.last_peak.captured < TELLING_PEAK * evidence.threshold * fit.noise:
+        return False
     around = surroundings(view, found.last_peak.terms, fit.residual)
     return around.excess - found.last_peak.captured > LOCAL_EXCESS * max(around.deviation, floor * evidence.size**0.5)
+
+
+def _calibrated(view: View) -> View:
+    return view.changed(shared=with_profile(PLAIN, BAND, view.shared[BAND]))
 
 
 def _sharp_paths(fit: Fit, evidence: Evidence) -> Fit | None:
@@ -71,7 +62,7 @@ def _sharp_paths(fit: Fit, evidence: Evidence) -> Fit | None:
     view, terms = fit.view, np.array([seen.terms for seen in fit.seen])
     arounds = [surroundings(view, each, fit.residual) for each in terms]
     diffuse = np.array([max(around.excess - 2 * around.deviation, 0) for around in arounds])
-    neighbours = np.array([are_neighbours(view.space, each, terms) for each in terms])
+    neighbours = are_neighbours(view.space, terms[:, None], terms)
     is_ray = np.zeros(len(terms), bool)
     while (more := ~is_ray & (fit.energies < STANDS_OUT * (diffuse + neighbours @ (fit.energies * is_ray)))).any():
         is_ray |= more
@@ -80,7 +71,7 @@ def _sharp_paths(fit: Fit, evidence: Evidence) -> Fit | None:
     if not waves:
         return None
     if (view.shared[RX] or view.shared[TX]) and fit.energies[~is_ray].sum() < PATH_SHARE_FOR_GAINS * signal:
-        return fit.with_waves(waves, view.changed(shared=with_profile(PLAIN, BAND, view.shared[BAND])))
+        return fit.with_waves(waves, _calibrated(view))
     return fit.with_waves(waves) if is_ray.any() else fit
 
 
@@ -95,12 +86,12 @@ def _free_directions(fit: Fit | None, beams: Eigenbeams, shape: tuple[int, int, 
 
 
 def with_remainder(
-    search: DiffuseSearch, found: Paths, view: View, measurements: Complexes, evidence: Evidence, settler: Settler
+    search: DiffuseSearch, found: Paths, measurements: Complexes, evidence: Evidence, settler: Settler
 ) -> Explanation:
     fit = found.fit and _sharp_paths(found.fit, evidence)
     if fit and (fit is not found.fit or not found.is_settled):
         fit = settler.settle(fit)
-    view = fit.view if fit else view.changed(shared=with_profile(PLAIN, BAND, view.shared[BAND]))
+    view = fit.view if fit else _calibrated(found.last_peak.view)
     beams = Eigenbeams(view)
     residual = beams.turned((fit.residual if fit else measurements).reshape(view.shape))
     # In these units single precision neither overflows nor underflows.
@@ -115,8 +106,6 @@ def with_remainder(
     remainder = white * beams.back_project(learned.weighted_residual.astype(complex))
     if learned.cells is not None:
         remainder += search.grid.at_antennas(learned.cells)
-    elif not white:
-        return Explanation(fit, None, learned.levels.noise * unit)
     remainder *= math.sqrt(unit)
     for axis, profile in enumerate(view.shared):
         if profile:
@@ -128,4 +117,6 @@ def with_remainder(
         level = learned.levels.noise * unit
         fit = refine(Fit(view, rest, fit.seen, level), FINE * level, MOST_STEPS // 6)
     unseen = remainder.size - spare * float((white * beams.gains / variances).sum())
-    return Explanation(fit, remainder, noise, unit * (white * unseen + learned.variance * remainder.size))
+    error = unit * (white * unseen + learned.variance * remainder.size)
+    gains = shrunk_gains(fit) if fit else np.zeros(0, complex)
+    return Explanation(view, fit, gains, remainder if remainder.any() else None, noise, error)

@@ -92,14 +92,14 @@ def _distances(space: WaveSpace, wave: Wave, terms: Reals, deviations: Reals) ->
     if (at := wave.model.range_parameter) is not None:
         distance = 1 / float(wave.parameters[at]) if wave.parameters[at] > SIGNIFICANCE * deviations[at] else math.nan
         return distance, distance
-    if wave.model is not space.point:
+    if wave.model.name != space.point.name:
         return math.nan, math.nan
     legs, at = [0.0, 0.0], -1
     for axis, end in enumerate(space.family.ends):
         if end.direction:
             # Each end's last parameter is its curvature or its inverse distance.
             at += len(end.direction) + 1
-            inverse = leg_distance_inverse(space, axis, terms)
+            inverse = leg_distance_inverse(space, axis, terms.tolist())
             is_significant = inverse > 0 and abs(wave.parameters[at]) > SIGNIFICANCE * deviations[at]
             legs[axis] = 1 / inverse if is_significant else math.nan
     return sum(legs) or math.nan, legs[RX]

@@ -24,8 +24,8 @@ def has_profiles(fit: Fit) -> bool:
     return any(fit.view.shared) or any(any(wave.profiles) for wave in fit.waves)
 
 
-def suspect_axes(view: View, model: Complexes, residual: Complexes, noise: float | None) -> Iterator[int]:
-    """The axes along which the residual looks like the model times an unknown factor.
+def suspect_axes(view: View, model: Complexes, residual: Complexes, noise: float | None) -> Iterator[tuple[int, float]]:
+    """The axes along which the residual looks like the model times an unknown factor, and by what energy.
 
     The arrays are not suspected while the model explains less than it leaves above the `noise`.
     """
@@ -47,7 +47,7 @@ def suspect_axes(view: View, model: Complexes, residual: Complexes, noise: float
             # Errors at one end leave the other axes as the strongest path has them.
             explained = energy(rest @ signal[norms.argmax()].conj()) / norms.max()
         if explained > (count + SUSPICIOUS * math.sqrt(count)) * level:
-            yield axis
+            yield axis, explained - count * level
 
 
 def with_shared_profile(fit: Fit, axis: int) -> Fit:

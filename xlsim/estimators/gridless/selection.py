@@ -36,6 +36,9 @@ def choose_models(fit: Fit) -> list[Wave] | None:
     each choice would cost once every other path has adapted to it.
     """
     space, waves = fit.view.space, fit.waves
+    if len(space.family.directions) == 1 and not any(_is_beyond_parabola(fit, index) for index in range(len(waves))):
+        # To one line alone, the models differ in nothing else.
+        return None
     general = fit.with_waves([Wave(space.general, seen.terms, seen.wave.profiles, seen.wave.legs) for seen in fit.seen])
     models, size = list(space.prices), space.family.size
     # Every path has room for the most parameters, so that its candidates can be solved as one stack.
@@ -76,8 +79,7 @@ def choose_legs(fit: Fit) -> list[Wave] | None:
     for index, seen in enumerate(fit.seen):
         if not space.is_two_ended or seen.wave.model is not space.point:
             continue
-        change = sum(_leg_change(space, axis, seen.terms) for axis in (RX, TX))
-        if change * fit.energies[index] > NOTICEABLE_LEGS * fit.noise:
+        if _is_beyond_parabola(fit, index):
             alone = fit.alone(index)
             others = [
                 alone.with_waves([replace(seen.wave, legs=legs)]) for legs in get_args(Legs) if legs != seen.wave.legs
@@ -86,7 +88,13 @@ def choose_legs(fit: Fit) -> list[Wave] | None:
     return None if all(new is old for new, old in zip(waves, fit.waves, strict=True)) else waves
 
 
-def _leg_change(space: WaveSpace, axis: int, terms: Reals) -> float:
+def _is_beyond_parabola(fit: Fit, index: int) -> bool:
+    """Whether the data could tell a path's exact wave from its second-order one."""
+    change = sum(_leg_change(fit.view.space, axis, fit.seen[index].terms.tolist()) for axis in (RX, TX))
+    return bool(change * fit.energies[index] > NOTICEABLE_LEGS * fit.noise)
+
+
+def _leg_change(space: WaveSpace, axis: int, terms: list[float]) -> float:
     """Roughly, the share of a scatterer's energy by which its exact leg differs from a parabola."""
     end = space.family.ends[axis]
     slope = abs(leg_distance_inverse(space, axis, terms)) / space.system.wavenumber

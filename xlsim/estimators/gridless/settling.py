@@ -6,13 +6,14 @@ import numpy as np
 
 from xlsim.estimators.gridless.evidence import Evidence
 from xlsim.estimators.gridless.fitting import Fit, refine
-from xlsim.estimators.gridless.lobes import Lobes, best_lobe
+from xlsim.estimators.gridless.lobes import Copies, slipped
+from xlsim.estimators.gridless.neighbourhood import neighbour_count
 from xlsim.estimators.gridless.reshaping import has_profiles, refreshed
 from xlsim.estimators.gridless.selection import choose_legs, choose_models, removal_costs
 
 # Refinement ends when a step promises fewer noise variances than this: before models are chosen, and after.
-ROUGH, FINE = 1.0, 0.1
-MOST_STEPS, MOST_ROUNDS = 30, 12
+ROUGH, FINE = 8.0, 0.3
+MOST_STEPS, MOST_ROUNDS, MOST_SLIPS = 30, 12, 3
 # A noise level this close to the one in use needs no new fit.
 SAME_LEVEL = 0.8
 # Waves are computed to this share of the noise's amplitude, and at least to the coarsest tolerance.
@@ -21,6 +22,13 @@ ACCURACY, COARSEST_TOLERANCE = 0.1, 1e-3
 PROFILE_GAIN = 2.0
 # Removal costs are optimistic, so only a path whose cost is within this factor of the threshold can be needless.
 REMOVAL_MARGIN = 1.5
+# Other paths cannot make up for one with this many times the threshold, unless they are close to it.
+CLEARLY_NEEDED = 4
+
+
+def tolerance_for(relative_noise: float) -> float:
+    """For a noise variance given as a share of the measurements' energy."""
+    return min(ACCURACY * math.sqrt(relative_noise), COARSEST_TOLERANCE)
 
 
 class Settler:
@@ -28,8 +36,8 @@ class Settler:
     most_effort: Beyond it, nothing more is tried that a valid fit can do without.
     """
 
-    def __init__(self, evidence: Evidence, lobes: Lobes, most_effort: float) -> None:
-        self._evidence, self._lobes, self._most_effort = evidence, lobes, most_effort
+    def __init__(self, evidence: Evidence, copies: Copies, most_effort: float) -> None:
+        self._evidence, self._copies, self._most_effort = evidence, copies, most_effort
 
     def settle(self, fit: Fit) -> Fit | None:
         """None if no path pays."""
@@ -62,7 +70,7 @@ class Settler:
 
     def _at_own_level(self, fit: Fit) -> Fit:
         noise, view, seen = self._evidence.fitting_noise(fit.misfit, len(fit.seen)), fit.view, fit.seen
-        tolerance = min(ACCURACY * math.sqrt(noise / self._evidence.total), COARSEST_TOLERANCE)
+        tolerance = tolerance_for(noise / self._evidence.total)
         if tolerance < view.tolerance / 2:
             view = view.changed(tolerance)
             seen = [view.see(wave) for wave in fit.waves]
@@ -72,13 +80,16 @@ class Settler:
 
     def _relocate(self, fit: Fit) -> Fit:
         """Each path on its best grating lobe, now that the others are known."""
+        for _ in range(MOST_SLIPS):
+            if self.is_spent(fit) or (moved := slipped(fit)) is fit:
+                break
+            fit = self.converge(moved, ROUGH)
         for index in range(len(fit.seen)):
-            if self.is_spent(fit) or not self._lobes.exist_for(fit.seen[index]):
+            if self.is_spent(fit) or not self._copies.exist_for(fit.seen[index]):
                 continue
             alone = fit.alone(index)
-            if (moved := best_lobe(alone, self._lobes)) is not alone:
-                seen = [*fit.seen[:index], *moved.seen, *fit.seen[index + 1 :]]
-                fit = self.converge(Fit(fit.view, fit.measurements, seen, fit.noise), ROUGH)
+            if (moved := self._copies.best(alone)) is not alone:
+                fit = self.converge(fit.replaced(index, moved.seen), ROUGH)
         return fit
 
     def _remodel(self, fit: Fit) -> Fit:
@@ -94,12 +105,14 @@ class Settler:
         """The fit without one needless path, or the same fit if all are needed."""
         if len(fit.seen) == 1:
             return fit if self._evidence.prefers(fit, None) else None
+        are_clear = fit.energies.min() > CLEARLY_NEEDED * self._evidence.threshold * fit.noise
+        if are_clear and not fit.view.space.family.slips and not neighbour_count(fit):
+            return fit
         costs = removal_costs(fit)
-        for index in np.argsort(costs):
+        for index in np.argsort(costs).tolist():
             if costs[index] > REMOVAL_MARGIN * self._evidence.threshold * fit.noise or self.is_spent(fit):
                 break
-            others = [seen for other, seen in enumerate(fit.seen) if other != index]
-            reduced = refine(Fit(fit.view, fit.measurements, others, fit.noise), fit.noise / 2, MOST_STEPS // 2)
+            reduced = refine(fit.replaced(index, []), fit.noise / 2, MOST_STEPS // 2)
             if self._evidence.prefers(reduced, fit):
                 return reduced
         return fit

@@ -26,10 +26,9 @@ TWIN_RADIANS = np.pi
 def twin_count(fit: Fit) -> int:
     """How many paths have an earlier one within a beamwidth along every axis."""
     space = fit.view.space
-    axes = [*space.family.directions.tolist(), *space.family.delay]
-    terms = np.array([seen.terms for seen in fit.seen])
-    apart = np.abs(space.wrapped(terms[:, None] - terms) * space.edge_phases)[:, :, axes]
-    return int(np.count_nonzero((apart < TWIN_RADIANS).all(axis=2).argmax(axis=1) < np.arange(len(terms))))
+    axes, reaches = [*space.family.directions.tolist(), *space.family.delay], np.full(space.family.size, np.inf)
+    reaches[axes] = TWIN_RADIANS / space.edge_phases[axes]
+    return space.close_count([seen.terms for seen in fit.seen], reaches)
 
 
 def unevenness(fit: Fit) -> Reals:
@@ -42,15 +41,15 @@ def unevenness(fit: Fit) -> Reals:
     return scores
 
 
-def twin_of(fit: Fit, index: int) -> SeenWave:
-    """The best start for a twin of one path."""
-    space, wave = fit.view.space, fit.seen[index].wave
+def twin_of(alone: Fit) -> SeenWave:
+    """The best start for a twin of a path that is fitted alone."""
+    space, wave = alone.view.space, alone.seen[0].wave
     axes = [*space.family.directions.tolist(), *space.family.delay]
     positions = [wave.model.free.index(term) for term in axes]
-    alone, starts = fit.alone(index), []
+    starts = []
     for signs in itertools.product((-1, 0, 1), repeat=len(axes)):
         if 0 < np.count_nonzero(signs) <= (2 if len(axes) < 4 else 1):
             step = np.zeros(len(wave.parameters))
             step[positions] = TWIN_RADIANS / 2 / np.maximum(space.edge_phases[axes], 1e-9) * signs
-            starts.append(fit.view.see(wave.moved(step)))
-    return min(starts, key=lambda twin: Fit(fit.view, alone.measurements, [*alone.seen, twin], fit.noise).cost)
+            starts.append(alone.view.see(wave.moved(step)))
+    return min(starts, key=lambda twin: alone.joined([twin]).cost)

@@ -100,6 +100,11 @@ class View(ABC):
         self.shared, self.effort = PLAIN, Effort()
         self.shape = math.prod(rx.blocks.shape[:2]), math.prod(tx.blocks.shape[:2]), space.system.subcarriers
 
+    @property
+    def unseen(self) -> float:
+        """How many times a wave's energy at the antennas is what beams of unit norm see of it."""
+        return self.space.system.rx.antennas * self.space.system.tx.antennas / (self.shape[RX] * self.shape[TX])
+
     def changed(self, tolerance: float | None = None, shared: Profiles | None = None) -> Self:
         view = copy.copy(self)
         view.tolerance, view.shared = tolerance or self.tolerance, shared or self.shared
@@ -134,7 +139,7 @@ class View(ABC):
         return math.prod(factors[1:], start=factors[0]) if factors else None
 
 
-def leg_distance_inverse(space: WaveSpace, axis: int, terms: Reals) -> float:
+def leg_distance_inverse(space: WaveSpace, axis: int, terms: list[float]) -> float:
     """1/R of the point whose wave has the curvature that these terms give one end."""
     end = space.family.ends[axis]
     trace = sum(terms[term] for term, (i, j) in zip(end.curvature, end.pairs, strict=True) if i == j)
@@ -145,7 +150,7 @@ def leg_distance_inverse(space: WaveSpace, axis: int, terms: Reals) -> float:
 def leg_correction(space: WaveSpace, axis: int, terms: Reals, tapered: bool) -> Complexes:
     """A point's exact wave over its parabola at one end. It is small, so fits need no derivative of it."""
     end, offsets = space.family.ends[axis], space.offsets[axis]
-    inverse_range = leg_distance_inverse(space, axis, terms)
+    inverse_range = leg_distance_inverse(space, axis, terms.tolist())
     linear = end.sign * offsets @ terms[list(end.direction)]
     squares = (offsets**2).sum(axis=1)
     stretch = np.sqrt(np.maximum(1 + inverse_range * (2 * linear + inverse_range * squares), 1e-2))

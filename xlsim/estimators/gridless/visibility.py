@@ -13,7 +13,7 @@ from xlsim.physics.ndarrays import Complexes, Indices, Reals
 # What a shape must gain, in noise variances: the best of them all gains this from noise a few times in a hundred.
 SHAPE_PRICE = 5.5
 # The first must gain this much more, since most paths reach the whole array.
-OPENING_PRICE = 7.0
+OPENING_PRICE = 3.0
 # A shape's size and its place each add half a noise variance of error.
 SHAPE_ERROR = 1.0
 MOST_UNDERSHOOT = 0.25

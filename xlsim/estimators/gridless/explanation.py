@@ -1,0 +1,57 @@
+"""Everything that was found, and the `Estimate` that it makes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xlsim.estimators.gridless.fitting import Fit
+from xlsim.estimators.gridless.reporting import fitted_paths, soaked_noise
+from xlsim.estimators.gridless.view import View
+from xlsim.estimators.protocol import Estimate
+from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """In the search's units.
+
+    Attributes:
+        fit, gains: The paths, or None, and their gains.
+        remainder: Shape (rx antennas, tx antennas, subcarriers); None if there is none.
+        noise: The level that the paths are estimated against.
+        error: The expected squared error of all but the paths.
+    """
+
+    view: View
+    fit: Fit | None
+    gains: Complexes
+    remainder: Complexes | None
+    noise: float
+    error: float
+
+    def estimate(self, scale: float, limit_reached: bool) -> Estimate:
+        """With the observation's axes, and times `scale`."""
+        fit, shape = self.fit, self.view.space.system.channel_shape
+
+        def as_channel(values: Complexes) -> Complexes:
+            return np.ascontiguousarray(values.transpose(2, 0, 1)).reshape(shape)
+
+        gains, soaked = scale * self.gains, sum(profile.error for profile in self.view.shared if profile)
+        channel = as_channel(self.view.channel(fit.waves, gains)) if fit else np.zeros(shape, complex)
+        in_paths, in_remainder, remainder = energy(channel), 0.0, None
+        if self.remainder is not None:
+            remainder = as_channel(scale * self.remainder)
+            channel += remainder
+            in_remainder = energy(remainder)
+        soaked += sum(map(soaked_noise, fit.waves)) if fit else 0
+        error, parts = scale**2 * (self.error + soaked * self.noise * self.view.unseen), in_paths + in_remainder
+        return Estimate(
+            channel,
+            fitted_paths(fit, gains) if fit else (),
+            predicted_nmse=error / (energy(channel) + error) if parts else 1.0,
+            path_share=in_paths / (parts or 1),
+            remainder_share=in_remainder / (parts or 1),
+            limit_reached=limit_reached,
+            remainder=remainder,
+        )
