@@ -73,7 +73,7 @@ def test_pursuits_pick_the_atoms_of_their_dense_versions(system, snr_db, trial, 
 
 @pytest.mark.parametrize("trial", range(4))
 def test_the_leading_part_of_a_near_line_of_sight_prunes_no_winner(trial, monkeypatch):
-    for name, value in {"TILE": 16, "FEW_PAIRS": 0, "PAIRS_PER_ATOM": 0, "STARTS": 1, "CLIMBS": 0}.items():
+    for name, value in {"TILE": 16, "FEW_PAIRS": 0, "PAIRS_PER_ATOM": 0, "CLIMBS": 0}.items():
         monkeypatch.setattr(best_pair, name, value)
     tighten, pruned = best_pair._tightened, []
 

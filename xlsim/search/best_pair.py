@@ -15,7 +15,7 @@ from xlsim.search.precision import squared_magnitude
 from xlsim.search.sensing import Sensing
 
 # Pairs are scored in square tiles of this many atoms a side, which stay in the cache.
-TILE = 256
+TILE = 384
 # Tightening takes an FFT of each dictionary per unit of rank. It pays beyond this many pairs per atom of the two.
 PAIRS_PER_ATOM = 5
 # It also has a fixed cost, of about this many pairs.
@@ -24,8 +24,9 @@ FEW_PAIRS = 1 << 19
 LEFT_OUT = 0.1
 # What single precision may lose of an energy, as a share of it.
 ROUNDING = 1e-5
-# Where the first row leaves too many pairs, a higher score is sought from this many rows, in this many steps each.
-STARTS, CLIMBS = 3, 3
+# Most steps of a climb toward a high score.
+CLIMBS = 3
+
 
 # Atoms and their bounds, from the highest down.
 Ranked = tuple[Indices, Reals]
@@ -63,9 +64,8 @@ def best_pair(residual: Complexes, rx: Sensing, tx: Sensing, rx_bounds: Reals, t
     best = _Best(residual, rx, tx, int(rx_bounds.argmax()))
     worthwhile = FEW_PAIRS + PAIRS_PER_ATOM * (len(rx_bounds) + len(tx_bounds))
     if _pairs(rx_bounds, tx_bounds, best) > worthwhile:
-        strong = (rx_bounds >= rx_bounds.max() / 2).nonzero()[0]
-        for row in strong[:: math.ceil(len(strong) / STARTS)].tolist():
-            best.climb(row)
+        # A higher score would leave fewer. On a near line of sight, the flattest of the strong rows leads to one.
+        best.climb(int((rx_bounds >= rx_bounds.max() / 2).argmax()))
     if _pairs(rx_bounds, tx_bounds, best) > worthwhile:
         rx_bounds, tx_bounds = _tightened(residual, rx, tx, rx_bounds, tx_bounds, best)
     _score(residual, rx, tx, _ranked(rx_bounds, best), _ranked(tx_bounds, best), best)

@@ -111,7 +111,7 @@ class Dictionary:
 
     def correlate(self, vectors: Complexes) -> Complexes:
         """aᴴx, up to a fixed phase per atom a, for every row x; from shape (n, antennas) to (n, atoms)."""
-        return fourier_sums(vectors[:, None, :] * self.dechirp, self.angles).reshape(len(vectors), -1)
+        return fourier_sums(vectors[:, None, :], self.dechirp, self.angles).reshape(len(vectors), -1)
 
 
 def uniform_dictionary(array: AntennaArray, sign: int, angles: int, curvatures: int, min_distance: float) -> Dictionary:

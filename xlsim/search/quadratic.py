@@ -106,4 +106,4 @@ class QuadraticForms:
 
         With `points`, that many directions share the period in place of the dictionary's, starting at its first.
         """
-        return hermitian_sums(lag_sums * self._ramp, points or self._angles)
+        return hermitian_sums(lag_sums, self._ramp, points or self._angles)

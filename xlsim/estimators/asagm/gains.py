@@ -143,7 +143,7 @@ class Gains:
         grid, points = self._grid, len(self._grid.first_directions)
         totals = np.empty((len(grid.first_curvatures), spread.shape[1], points), np.float32)
         for index, curvature in enumerate(grid.first_curvatures.tolist()):
-            gains = np.abs(fourier_sums(spread * grid.dechirp[curvature, :, None], points))
+            gains = np.abs(fourier_sums(spread, grid.dechirp[curvature, :, None], points))
             gains /= self._first_norms[index]
             gains.sum(axis=0, out=totals[index])
         return totals
