@@ -40,6 +40,11 @@ def test_the_model_is_told_under_rayleigh_fading(noise, snr_db):
     assert told(observe(obs.system, H, obs.W, obs.F, 10 ** (-snr_db / 10), rng, noise)).noise == noise
 
 
+def test_shared_noise_is_seldom_mistaken_where_few_beams_leave_little_at_stake():
+    models = [told(drawn("shared", 16, 5, SINGLE, trial).observation).noise for trial in range(40)]
+    assert models.count("shared") >= 39
+
+
 def test_as_many_beams_as_antennas_no_longer_ruin_the_estimate():
     trial = drawn("per-slot", 64)
     obs = trial.observation

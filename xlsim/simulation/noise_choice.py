@@ -18,8 +18,8 @@ from xlsim.simulation.standalone_estimator import StandaloneEstimator
 from xlsim.simulation.user_arrays import INDEPENDENCE, rank
 
 # Shared noise is the default everywhere, so the others together need log-odds against it. They need the least where
-# a mistake would cost 1 dB or more, and more as it matters less.
-LEAST_ODDS, MOST_ODDS = 0.8, 4.0
+# whitening by the wrong model would add HIGH_STAKE_DB of noise or more, and more as it matters less.
+LEAST_ODDS, MOST_ODDS, HIGH_STAKE_DB = 0.8, 4.0, 5.0
 # Singular vectors take in more noise than a fit does, so their residual is used only if it is this decisive.
 DECISIVE_ODDS = 12.0
 # The residual of a whole fit, remainder included, gives a second opinion. It counts once it is better by this much.
@@ -132,7 +132,7 @@ class _Hearing:
             # The unwhitened fit counts only with x = 0: it lowers shared noise unevenly, which could pass for a floor.
             balanced = sum(_odds(each, rivals, may_miss=False) for each in (self._beyond_paths, self._unwhitened)) / 2
             odds = max(balanced, _odds(self._beyond_paths, rivals), _odds(self._beyond_all, rivals) - SECOND_OPINION)
-            if odds <= LEAST_ODDS / np.clip(rivals.stake_db(noise_given), LEAST_ODDS / MOST_ODDS, 1):
+            if odds <= LEAST_ODDS / np.clip(rivals.stake_db(noise_given) / HIGH_STAKE_DB, LEAST_ODDS / MOST_ODDS, 1):
                 return SHARED
         priors, scores = rivals.priors(), self._unwhitened.scores()
         return max(priors, key=lambda each: priors[each] + scores.get(each, 0))
