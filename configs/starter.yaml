@@ -23,8 +23,8 @@ channel:
   # shadowing: {probability: 0.5}                 # paths that reach only part of an array
   # calibration: {gain_db: 0.5, phase_deg: 5}     # unknown errors at each antenna
 pilots:
-  noise: shared           # per-slot is what hardware gives; or after-combiner
   design: random          # or orthogonal
+  # noise: per-slot       # as hardware makes it; or after-combiner. The default is shared
 estimators:               # `xlsim estimators` lists them, with their options
   - gridless
   - asagm-smr-omp

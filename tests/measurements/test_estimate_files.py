@@ -63,9 +63,9 @@ REFUSED = {
     "W transposed": ({**ONE, "Y": Y[0, 0, :6], "W": W[:, :6].T}, "", "if W is stored as beams × antennas"),
     "antennas": (ONE, "--set system.rx.shape=[4,4]", "has 16 antenna(s), but W is 8 × 8"),
     "antennas without F": ({"Y": UPLINK[0, 0], "W": W}, "--set system.tx.antennas=3", "without F"),
-    "beams": (ONE, "--set system.rx.beams=4", "system.rx.beams is 4"),
+    "beams": (ONE, "--set system.rx.shape=[2,4] --set system.rx.beams=4", "system.rx.beams is 4"),
     "chains": (ONE, "--set system.rx.rf_chains=2 --set system.rx.connection=partial", "form 1 subarray"),
-    "carrier": ({**ONE, "carrier_hz": 28e9}, "--set system.carrier_hz=60e9", "its carrier_hz is 2.8e+10"),
+    "band": ({**ONE, "Y": Y[0], "bandwidth_hz": 2e8}, BAND, "its bandwidth_hz is 2e+08"),
     "spacing": (
         {**ONE, "rx_positions": np.outer(np.arange(8), [0.001, 0])},
         "--set system.rx.spacing_wavelengths=0.5",
@@ -98,6 +98,30 @@ def test_what_does_not_fit_is_refused(cli, folder, arrays, flags, message):
 def test_what_was_assumed_is_said(cli, arrays, message):
     np.savez("d.npz", **arrays)
     assert message in cli(LS)
+
+
+@pytest.mark.parametrize("variables", [("Y", "W", "F"), None], ids=["bare", "generated"])
+def test_the_data_overrule_a_scenario_that_states_only_sizes(cli, variables):
+    cli("generate small.yaml -o d.npz --set system.rx.rf_chains=8 --set system.rx.beams=16")
+    if variables:
+        np.savez("d.npz", **{name: np.load("d.npz")[name] for name in variables})
+    cli("estimate d.npz -o alone.npz --estimator asagm-smr-omp --noise shared")
+    printed = " ".join(cli("estimate d.npz -o o.npz --estimator asagm-smr-omp --scenario starter").split())
+    assert "system.rx: antennas is 16, not 128; rf_chains is 8, not 4; beams is 16, not 64" in printed
+    assert "system.tx: antennas is 12, not 128; beams is 6, not 64" in printed
+    np.testing.assert_array_equal(np.load("o.npz")["H"], np.load("alone.npz")["H"])
+
+
+def test_make_observation_warns_of_sizes_that_it_overrules():
+    scenario = xlsim.Scenario(system={"rx": {"rf_chains": 16}})
+    with pytest.warns(UserWarning, match="rf_chains is 1, not 16"):
+        assert xlsim.make_observation(**ONE, scenario=scenario).system.rx.antennas == 8
+
+
+def test_the_scenarios_carrier_wins_over_the_files_with_a_warning(cli):
+    cli("generate small.yaml -o d.npz --set system.carrier_hz=28e9")
+    assert "but the file's is 2.8e+10" in " ".join(cli(f"{LS} --set system.carrier_hz=60e9").split())
+    assert np.load("o.npz")["carrier_hz"] == 60e9
 
 
 def test_variables_are_found_inside_structs(cli):

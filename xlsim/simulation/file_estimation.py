@@ -19,9 +19,9 @@ from xlsim.physics.observation import Observation
 from xlsim.scenario.schema import Scenario
 from xlsim.scenario.sections.system import SystemSettings
 from xlsim.simulation.noise_choice import NoiseChoice, choose_noise
-from xlsim.simulation.recorded_link import Overrides, link_noise, link_settings
+from xlsim.simulation.recorded_link import Overrides, carrier_warnings, link_noise, link_settings
 from xlsim.simulation.standalone_estimator import StandaloneEstimator
-from xlsim.simulation.user_arrays import stated_antennas, stated_chains
+from xlsim.simulation.user_arrays import chains_are_known, overruled, stated_antennas
 from xlsim.simulation.user_observation import check_band, check_not_swept, checked_observation
 
 
@@ -65,7 +65,7 @@ def estimate_file(data: Path, scenario: Scenario, reading: Reading) -> Estimated
     entry = scenario.estimators[0]
     with ArrayFile(data) as file:
         variables = Variables(file, reading.variables)
-        link = _Link(variables, link_settings(scenario, variables, reading.overrides), reading)
+        link = _Link(variables, link_settings(scenario, variables), reading)
         stated, source = link_noise(scenario, variables, reading.overrides)
         estimator = StandaloneEstimator(
             entry.method, entry.options, scenario._origins.folders, scenario.channel.nlos_paths
@@ -74,8 +74,9 @@ def estimate_file(data: Path, scenario: Scenario, reading: Reading) -> Estimated
             first = link.observation(link.used[0])
         if 16 * link.stack.count * math.prod(first.system.channel_shape) > MOST_BYTES:
             raise InputError(f"{data}: its estimates would take more than {MOST_BYTES / 1e9:g} GB; split the stack")
+        chains_known = chains_are_known(link.settings.rx, first.system.rx)
         with link.located():
-            noise = choose_noise(map(link.observation, link.used), stated, bool(stated_chains(link.settings.rx)))
+            noise = choose_noise(map(link.observation, link.used), stated, chains_known)
         estimates: list[Estimate | None] = [None] * link.stack.count
         for index in link.used:
             with link.located():
@@ -88,8 +89,10 @@ def estimate_file(data: Path, scenario: Scenario, reading: Reading) -> Estimated
             except (Exception, SystemExit) as error:
                 raise RunError(f"{entry.name} failed on {link.place(index)}: {failure_message(error)}") from error
             estimates[index] = _conjugated(estimate) if reading.conjugate else estimate
+        warnings = [*carrier_warnings(scenario, variables, reading.overrides), *link.warnings]
+    warnings += overruled(scenario.system, obs.system)
     given, origin = obs.noise_var is not None, source if stated else None
-    return Estimated(entry.name, obs.system, link.settings, noise, origin, given, link.stack, estimates, link.warnings)
+    return Estimated(entry.name, obs.system, link.settings, noise, origin, given, link.stack, estimates, warnings)
 
 
 def _conjugated(estimate: Estimate) -> Estimate:

@@ -14,7 +14,7 @@ from xlsim.physics.layouts import scattered
 from xlsim.physics.noise import NoiseModel
 from xlsim.scenario.schema import Scenario
 from xlsim.scenario.sections.system import ArraySettings, SystemSettings
-from xlsim.simulation.user_arrays import GEOMETRY_KEYS
+from xlsim.simulation.user_arrays import GEOMETRY_KEYS, is_binding
 from xlsim.simulation.user_observation import stated_noise
 
 # Files often hold single precision: frequencies need agree only to this share, and positions to these wavelengths.
@@ -23,35 +23,49 @@ SAME_FREQUENCY, SAME_POSITION = 1e-6, 1e-3
 
 @dataclass(frozen=True)
 class Overrides:
-    """Flags that win over the file, where the scenario must agree with it. `noise` may be "auto"."""
+    """Flags that win over the file without a word. `noise` may be "auto"."""
 
     carrier: bool = False
     noise: str | None = None
 
 
-def link_settings(scenario: Scenario, variables: Variables, overrides: Overrides) -> SystemSettings:
+def link_settings(scenario: Scenario, variables: Variables) -> SystemSettings:
     """The scenario's system, with what it leaves unstated taken from the file."""
     system, stated = scenario.system, scenario.system.model_dump(exclude_unset=True)
-    for key in ("carrier_hz", "bandwidth_hz", "subcarriers"):
-        if (value := _number(variables, key)) is None or (key == "carrier_hz" and overrides.carrier):
+    for key in ("bandwidth_hz", "subcarriers"):
+        if (value := _number(variables, key)) is None:
             continue
         if not math.isclose(stated.setdefault(key, value), value, rel_tol=SAME_FREQUENCY):
             raise InputError(f"{variables.path}: its {key} is {value:g}, but the scenario's is {stated[key]:g}")
+    if (recorded := _number(variables, "carrier_hz")) is not None:
+        stated.setdefault("carrier_hz", recorded)
     carrier = stated.get("carrier_hz", system.carrier_hz)
     # Under another carrier, the antennas keep their spacing in wavelengths.
-    stretch = (_number(variables, "carrier_hz") or carrier) / carrier if overrides.carrier else 1.0
+    stretch = recorded / carrier if recorded else 1.0
     for end, array in (("rx", system.rx), ("tx", system.tx)):
         own = stated.setdefault(end, {})
-        if (chains := _number(variables, f"{end}_rf_chains")) and own.setdefault("rf_chains", chains) != chains:
+        chains, positions = _number(variables, f"{end}_rf_chains"), variables.reals(f"{end}_positions")
+        if not is_binding(array):
+            for key in ["rf_chains"] * bool(chains) + ["antennas", "beams"] * (positions is not None):
+                own.pop(key, None)
+        if chains and own.setdefault("rf_chains", chains) != chains:
             raise InputError(
                 f"{variables.path}: its {end}_rf_chains is {chains:g}, but the scenario's is {own['rf_chains']}"
             )
-        if (positions := variables.reals(f"{end}_positions")) is not None:
+        if positions is not None:
             _place(own, array, np.atleast_2d(positions) * stretch, carrier, f"{variables.path}: its {end}_positions")
     try:
         return validated(SystemSettings, stated)
     except SettingError as error:
         raise InputError(f"{variables.path}: {error}") from None
+
+
+def carrier_warnings(scenario: Scenario, variables: Variables, overrides: Overrides) -> list[str]:
+    system, recorded = scenario.system, _number(variables, "carrier_hz")
+    if overrides.carrier or recorded is None or "carrier_hz" not in system.model_fields_set:
+        return []
+    warning = f"the scenario's carrier_hz of {system.carrier_hz:g} is used, but the file's is {recorded:g}"
+    return [] if math.isclose(system.carrier_hz, recorded, rel_tol=SAME_FREQUENCY) else [warning]
 
 
 def _place(stated: dict[str, Any], array: ArraySettings, positions: Any, carrier_hz: float, subject: str) -> None:

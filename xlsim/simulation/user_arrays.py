@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from xlsim.errors import InputError
-from xlsim.physics.arrays import AntennaArray
+from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.ndarrays import Complexes, Indices
-from xlsim.scenario.sections.system import ArraySettings
+from xlsim.scenario.sections.system import ArraySettings, SystemSettings
 
 GEOMETRY_KEYS = frozenset({"shape", "spacing_wavelengths", "tiles", "tile_gap_wavelengths", "positions"})
 # Whitening squares a combiner's condition number, so beams closer to dependence than this cannot be told apart.
@@ -22,7 +22,30 @@ def stated_antennas(settings: ArraySettings) -> int | None:
     return settings.antennas if is_stated else None
 
 
-def stated_chains(settings: ArraySettings) -> int | None:
+def is_binding(settings: ArraySettings) -> bool:
+    """Whether the settings describe an array that the data must fit. Sizes alone give way to the data's."""
+    return bool(settings.model_fields_set & {*GEOMETRY_KEYS, "connection"})
+
+
+def overruled(settings: SystemSettings, system: System) -> list[str]:
+    """A warning for each end whose stated sizes are not those that the data showed."""
+    warnings = []
+    for end, stated, array in (("rx", settings.rx, system.rx), ("tx", settings.tx, system.tx)):
+        if differences := [
+            f"{name} is {getattr(array, name)}, not {getattr(stated, name)}"
+            for name in ("antennas", "rf_chains", "beams")
+            if name in stated.model_fields_set and getattr(stated, name) != getattr(array, name)
+        ]:
+            warnings.append(f"the data overrule the scenario's system.{end}: {'; '.join(differences)}")
+    return warnings
+
+
+def chains_are_known(settings: ArraySettings, array: AntennaArray) -> bool:
+    """Whether the array has the RF chains that were stated."""
+    return _stated_chains(settings) == array.rf_chains
+
+
+def _stated_chains(settings: ArraySettings) -> int | None:
     """The number of RF chains, unless it is only the default. A fully-connected array always has its own."""
     return settings.rf_chains if "rf_chains" in settings.model_fields_set or settings.connection == "full" else None
 
@@ -35,21 +58,25 @@ def array_behind(
     Args:
         end: "rx" or "tx".
         beams: W or F, shape (antennas, beams).
-        settings: What they state must agree with the beams, and what they leave out comes from the beams.
+        settings: If they are binding, what they state must agree with the beams. The rest comes from the beams.
         is_given: False for the identity that stands in for a matrix that was left out.
     """
     (antennas, count), name, key = beams.shape, "W" if end == "rx" else "F", f"system.{end}"
     found = f"{name} is {antennas} × {count}" if is_given else f"without {name}, the data have {antennas}"
-    if stated_antennas(settings) not in (None, antennas):
+    must_agree = is_binding(settings) or not is_given
+    if must_agree and stated_antennas(settings) not in (None, antennas):
         raise InputError(f"the scenario's {key} has {settings.antennas} antenna(s), but {found}")
-    if "beams" in settings.model_fields_set and settings.beams != count:
+    if must_agree and "beams" in settings.model_fields_set and settings.beams != count:
         raise InputError(f"the scenario's {key}.beams is {settings.beams}, but {found}; change it or leave it out")
     if antennas % math.prod(settings.tiles):
         raise InputError(f"the scenario's {key} has {math.prod(settings.tiles)} equal tiles, but {found}")
-    owners, chains = _possible_owners(name, beams), stated_chains(settings)
+    owners, chains = _possible_owners(name, beams), _stated_chains(settings)
+    is_dense = max(owners) == 1 and "connection" not in settings.model_fields_set
     if chains and count % chains and "rf_chains" not in settings.model_fields_set:
         chains = None
-    is_dense = max(owners) == 1 and "connection" not in settings.model_fields_set
+    # Subarrays show in the beams, but the length of a dense matrix's time slots does not.
+    if chains and not must_agree and not (is_dense and count % chains == 0 and chains <= antennas):
+        chains = None
     is_full = bool(chains) and (settings.connection == "full" or (is_dense and chains != 1))
     if chains and (count % chains if is_full else chains not in owners):
         raise InputError(

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from typing import get_args
 
 import numpy as np
@@ -18,7 +19,7 @@ from xlsim.scenario.loading import Draft
 from xlsim.scenario.schema import Scenario
 from xlsim.scenario.sections.system import ArraySettings, SystemSettings
 from xlsim.simulation.noise_choice import choose_noise
-from xlsim.simulation.user_arrays import GEOMETRY_KEYS, array_behind, stated_chains
+from xlsim.simulation.user_arrays import GEOMETRY_KEYS, array_behind, chains_are_known, overruled
 
 DEFAULT_CARRIER_HZ = 60e9
 
@@ -60,7 +61,10 @@ def make_observation(
     if noise is not None and noise not in get_args(NoiseModel):
         raise InputError(f"noise is {noise!r}; {suggest(str(noise), get_args(NoiseModel))}")
     obs = checked_observation(Y, W, F, noise_var, system)
-    return choose_noise([obs], noise or stated_noise(settings), bool(stated_chains(system.rx))).applied(obs)
+    obs = choose_noise([obs], noise or stated_noise(settings), chains_are_known(system.rx, obs.system.rx)).applied(obs)
+    for warning in overruled(system, obs.system):
+        warnings.warn(warning, stacklevel=2)
+    return obs
 
 
 def _loaded(source: str | os.PathLike[str]) -> Scenario:
