@@ -46,10 +46,14 @@ def test_quantised_orthogonal_pilots_need_a_power_of_two():
 
 
 @pytest.mark.parametrize("design", ["random", "orthogonal"])
-def test_pilots_whose_noise_might_not_be_whitened_are_refused(design):
-    rx = OVERSOUNDED | {"beams": 16, "connection": "full"}
-    with pytest.raises(xlsim.InputError, match="dependent beams in one time slot"):
-        scenario(rx, "single", pilots={"design": design, "phase_bits": 1, "noise": "per-slot"})
+@pytest.mark.parametrize(("antennas", "chains", "bits"), [(4, 4, 1), (6, 4, 1), (3, 2, 2), (16, 16, None)])
+def test_the_beams_of_each_time_slot_are_independent(design, antennas, chains, bits):
+    rx = {"antennas": antennas, "rf_chains": chains, "beams": 256, "connection": "full"}
+    settings = scenario(rx, "single", pilots={"design": design, "phase_bits": bits, "noise": "per-slot"})
+    W = xlsim.draw_trial(settings).observation.W
+    assert np.linalg.svd(W.T.reshape(-1, chains, antennas), compute_uv=False).min() > 1e-4
+    if design == "orthogonal":
+        np.testing.assert_allclose(W @ W.conj().T, 256 / antennas * np.eye(antennas), atol=1e-9)
 
 
 def dense_operator(obs):

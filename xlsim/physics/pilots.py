@@ -12,6 +12,8 @@ from xlsim.physics.paths import phasors
 
 Modulus = Literal["unit-norm", "printed"]
 Design = Literal["random", "orthogonal"]
+# With this many random bits to spare, a matrix lacks full rank less than once in 10¹⁸ draws, and goes unchecked.
+SPARE_BITS = 60
 
 
 @dataclass(frozen=True)
@@ -31,21 +33,36 @@ class PilotLaw:
 
 def draw_pilots(array: AntennaArray, law: PilotLaw, rng: np.random.Generator) -> Complexes:
     """W or F, shape (antennas, beams)."""
-    shape = (array.subarray_antennas, array.subarray_beams)
+    shape, slot = (array.subarray_antennas, array.subarray_beams), array.rf_chains // array.subarrays
     if law.design == "orthogonal":
-        blocks = np.stack([_orthogonal_block(shape, law.phase_bits, rng) for _ in range(array.subarrays)])
+        blocks = np.stack([_orthogonal_block(shape, slot, law.phase_bits, rng) for _ in range(array.subarrays)])
     elif law.phase_bits is None:
         blocks = phasors(2 * np.pi * rng.random((array.subarrays, *shape)))
     else:
-        blocks = np.stack([_quantised_block(shape, 2**law.phase_bits, rng) for _ in range(array.subarrays)])
+        blocks = np.stack([_quantised_block(shape, slot, law.phase_bits, rng) for _ in range(array.subarrays)])
     return block_diagonal(blocks / shape[0] ** (0.5 if law.modulus == "unit-norm" else 1))
 
 
-def _quantised_block(shape: tuple[int, int], levels: int, rng: np.random.Generator) -> Complexes:
-    # Few phase levels on a small subarray can repeat a beam, and dependent beams cannot be whitened.
+def _quantised_block(shape: tuple[int, int], slot: int, phase_bits: int, rng: np.random.Generator) -> Complexes:
+    """Few phase levels on a small subarray can repeat a beam, and dependent beams cannot be whitened.
+
+    So the block has full rank, and so has each time slot of `slot` consecutive beams.
+    """
+    (antennas, beams), levels = shape, 2**phase_bits
+
+    def draw(count: int) -> Complexes:
+        return phasors(2 * np.pi / levels * np.floor(levels * rng.random((antennas, count))))
+
+    def has_full_rank(matrix: Complexes) -> bool:
+        is_safe = (max(matrix.shape) - min(matrix.shape)) * phase_bits >= SPARE_BITS
+        return bool(is_safe or np.linalg.matrix_rank(matrix, tol=1e-6) == min(matrix.shape))
+
     while True:
-        block = phasors(2 * np.pi / levels * np.floor(levels * rng.random(shape)))
-        if np.linalg.matrix_rank(block, tol=1e-6) == min(shape):
+        block = draw(beams)
+        for start in range(0, beams, slot) if beams > antennas and slot > 1 else ():
+            while not has_full_rank(block[:, start : start + slot]):
+                block[:, start : start + slot] = draw(slot)
+        if has_full_rank(block):
             return block
 
 
@@ -54,13 +71,17 @@ def can_be_orthogonal(array: AntennaArray, phase_bits: int | None) -> bool:
     return phase_bits is None or max(array.subarray_antennas, array.subarray_beams).bit_count() == 1
 
 
-def _orthogonal_block(shape: tuple[int, int], phase_bits: int | None, rng: np.random.Generator) -> Complexes:
+def _orthogonal_block(shape: tuple[int, int], slot: int, phase_bits: int | None, rng: np.random.Generator) -> Complexes:
     """Random columns of a Fourier or Hadamard matrix. With more beams than antennas, its rows are orthogonal instead.
 
     A random phase at each antenna spreads every beam over all directions, so that no path falls between the beams.
     """
     size = max(shape)
     rows, columns, turns = np.arange(shape[0])[:, None], rng.permutation(size)[: shape[1]], rng.random((shape[0], 1))
+    if shape[1] > shape[0]:
+        # Each time slot gets columns whose first rows are a whole Fourier or Hadamard matrix, so they are independent.
+        slots, chains = columns[columns < size // slot, None], np.arange(slot)
+        columns = (slots + size // slot * chains if phase_bits is None else slot * slots + chains).ravel()
     if phase_bits is None:
         return phasors(2 * np.pi * (rows * columns % size / size + turns))
     return phasors(

@@ -2,18 +2,13 @@
 
 from typing import Annotated
 
-from pydantic import (
-    Field,
-)
+from pydantic import Field
 
 from xlsim.errors import SettingError
 from xlsim.fields import AnyCase, Count, Settings
-from xlsim.physics.arrays import AntennaArray, System
+from xlsim.physics.arrays import System
 from xlsim.physics.noise import NoiseModel
 from xlsim.physics.pilots import Design, Modulus, PilotLaw, can_be_orthogonal
-
-# With this many random bits to spare, the beams of a slot are dependent in fewer than one slot in 10¹².
-_SPARE_BITS = 40
 
 
 class PilotSettings(Settings):
@@ -32,12 +27,6 @@ class PilotSettings(Settings):
         return PilotLaw(self.phase_bits, self.modulus, self.design)
 
     def check(self, system: System) -> None:
-        if self._slot_may_repeat_a_beam(system.rx):
-            raise SettingError(
-                "pilots.phase_bits",
-                "with more beams than antennas, fully-connected RF chains could get dependent beams in one time slot, "
-                "whose per-slot noise cannot be whitened; use continuous phases, fewer beams or one RF chain",
-            )
         for end, array in (("rx", system.rx), ("tx", system.tx)):
             if self.noise == "shared" and array.beams > array.antennas:
                 antennas = "a single antenna" if array.antennas == 1 else f"{array.antennas} antennas"
@@ -52,9 +41,3 @@ class PilotSettings(Settings):
                     f"orthogonal beams with phase_bits need the {end} subarrays' antennas (or beams, if more) to be a "
                     f"power of two, not {max(array.subarray_antennas, array.subarray_beams)}",
                 )
-
-    def _slot_may_repeat_a_beam(self, rx: AntennaArray) -> bool:
-        """Up to as many beams as antennas are always drawn independent."""
-        if self.noise != "per-slot" or not self.phase_bits or rx.rf_chains == rx.subarrays or rx.beams <= rx.antennas:
-            return False
-        return self.design == "orthogonal" or (rx.antennas - rx.rf_chains) * self.phase_bits < _SPARE_BITS
