@@ -72,7 +72,7 @@ def test_unstated_sizes_follow_each_point_and_each_override():
 
 
 @pytest.mark.parametrize(
-    "sweep", ["system.rx.shape: [[2, 3], [4, 4]]", "antennas: [6, 16]", "system.rx.positions: [a.npy, b.npy]"]
+    "sweep", ["system.rx.shape: [[2, 3], [4, 4]]", "system.rx.antennas: [6, 16]", "system.rx.positions: [a.npy, b.npy]"]
 )
 def test_a_recorded_sweep_of_arrays_runs_again_and_replays(cli, folder, sweep):
     for name, count in (("a.npy", 6), ("b.npy", 16)):
@@ -104,9 +104,19 @@ def test_short_names_sweep_the_default_scenario(name, value):
     assert ("so this sweep uses" in "".join(cautions(made))) == (name != "spacing")
 
 
-def test_a_key_for_both_ends_leaves_a_single_antenna_alone():
-    system = plan(system=UPLINK, sweep={"antennas": [32], "beams": [8]}).points[0].system
-    assert (system.rx.antennas, system.rx.beams, system.tx.antennas, system.tx.beams) == (32, 8, 1, 1)
+def test_beams_leave_a_single_antenna_alone():
+    system = plan(system=UPLINK, sweep={"beams": [8]}).points[0].system
+    assert (system.rx.beams, system.tx.antennas, system.tx.beams) == (8, 1, 1)
+
+
+def test_antennas_set_both_ends_and_beams_follow_in_any_order():
+    swept = plan(system=UPLINK, sweep={"beams": [8], "antennas": [32]})
+    assert "sweep system.rx.antennas" in "".join(cautions(swept))
+    drafts = [Draft().set("system", UPLINK, "first").set("beams", 8, "second") for _ in range(2)]
+    later = drafts[0].set("antennas", 32, "third"), drafts[1].sweep_only("antennas", "32")
+    for made in (swept, *(Plan(draft.choose_estimators("ls").build()) for draft in later)):
+        system = made.points[0].system
+        assert (system.rx.antennas, system.rx.beams, system.tx.antennas, system.tx.beams) == (32, 8, 32, 8)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ def cautions(plan: Plan) -> list[str]:
     return [
         *plan.scenario._origins.remarks,
         *plan.skipped,
-        *filter(None, [_unused_band(plan), _unread_keys(plan), *found]),
+        *filter(None, [_unused_band(plan), _grown_single_antenna(plan), _unread_keys(plan), *found]),
     ]
 
 
@@ -25,6 +25,14 @@ def _unused_band(plan: Plan) -> str | None:
     if any(system.bandwidth_hz for system in systems) and all(system.subcarriers == 1 for system in systems):
         return "system.bandwidth_hz has no effect on one subcarrier; set system.subcarriers"
     return None
+
+
+def _grown_single_antenna(plan: Plan) -> str | None:
+    rx, tx = plan.scenario.system.rx, plan.scenario.system.tx
+    if "antennas" not in plan.axes or (rx.antennas == 1) == (tx.antennas == 1):
+        return None
+    array = "rx" if tx.antennas == 1 else "tx"
+    return f"antennas sets both ends, the single antenna too; to keep that one, sweep system.{array}.antennas"
 
 
 def _unread_keys(plan: Plan) -> str | None:

@@ -7,7 +7,7 @@ from xlsim.errors import SettingError, suggest
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.fields import Settings
 from xlsim.plugins.locating import default_label
-from xlsim.scenario.schema import DEFAULT_ESTIMATORS, Scenario, entry_list
+from xlsim.scenario.schema import DEFAULT_ESTIMATORS, Scenario, entry_list, flattened
 
 # Each short name's key, and the values that `xlsim sweep` tries by default.
 SHORT_NAMES: dict[str, tuple[str, list[float]]] = {
@@ -21,6 +21,7 @@ SHORT_NAMES: dict[str, tuple[str, list[float]]] = {
     "bandwidth": ("system.bandwidth_hz", [50e6, 100e6, 200e6, 400e6, 1e9, 2e9]),
     "spacing": ("spacing_wavelengths", [0.2, 0.3, 0.4, 0.5, 0.75, 1]),
 }
+ENDS = ("rx", "tx")
 BOTH_ENDS = ("beams", "antennas", "spacing_wavelengths")
 
 
@@ -107,15 +108,17 @@ def targets(settings: Mapping[str, Any], key: str) -> list[tuple[str | int, ...]
 
 
 def _array_ends(settings: Mapping[str, Any], key: str) -> list[str]:
-    """A key for both ends leaves a single-antenna user alone, and spacing leaves given positions alone."""
+    """Beams and spacing leave alone an end that keeps a single antenna, and spacing leaves given positions alone."""
     system = _opened(lookup(settings, "system"))
-    arrays = {end: _opened(lookup(system, end)) for end in ("rx", "tx")}
-    return [
-        end
-        for end, array in arrays.items()
-        if str(lookup(array, "antennas")) != "1"
-        and (key != "spacing_wavelengths" or lookup(array, "positions") is None)
-    ] or list(arrays)
+    swept = {written.strip().lower() for written, _ in flattened(_opened(lookup(settings, "sweep")))}
+
+    def is_set(end: str) -> bool:
+        array = _opened(lookup(system, end))
+        is_single = str(lookup(array, "antennas")) == "1" and not swept & {"antennas", f"system.{end}.antennas"}
+        is_placed = key == "spacing_wavelengths" and lookup(array, "positions") is not None
+        return key == "antennas" or not (is_single or is_placed)
+
+    return list(filter(is_set, ENDS)) or list(ENDS)
 
 
 def _opened(section: Any) -> Mapping[str, Any]:

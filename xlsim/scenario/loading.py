@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from xlsim.errors import InputError, SettingError, suggest
-from xlsim.scenario.keys import SHORT_NAMES, assign, canonical_key, entries_of, label_of, lookup, targets
+from xlsim.scenario.keys import ENDS, SHORT_NAMES, assign, canonical_key, entries_of, label_of, lookup, targets
 from xlsim.scenario.origins import Origins
 from xlsim.scenario.ranges import is_stepped_range
 from xlsim.scenario.schema import Scenario, flattened
@@ -49,6 +49,7 @@ class Draft:
     def __init__(self, source: str | os.PathLike[str] | None = None) -> None:
         self._settings: dict[str, Any] = {}
         self._origins = Origins()
+        self._spared: dict[str, tuple[Any, str]] = {}
         if source is None:
             return
         path = find_scenario(source)
@@ -76,7 +77,18 @@ class Draft:
         for place in places:
             self._settings = assign(self._settings, place, value)
             self._origins.set_by(".".join(map(str, place)), flag)
+        self._keep_spared_beams(key, value, flag)
         return self
+
+    def _keep_spared_beams(self, key: str, value: Any, flag: str) -> None:
+        """`beams` passes over a single antenna, but still applies if a later override makes that end an array."""
+        if key == "beams":
+            self._spared = {f"system.{end}.beams": (value, flag) for end in ENDS}
+        self._spared.pop(key, None)
+        for place in targets(self._settings, "beams") if self._spared else ():
+            if spared := self._spared.pop(dotted := ".".join(map(str, place)), None):
+                self._settings = assign(self._settings, place, spared[0])
+                self._origins.set_by(dotted, spared[1])
 
     def set_text(self, assignment: str) -> Self:
         """Apply `dotted.key=value`, reading the value as a scenario file would."""

@@ -98,7 +98,7 @@ class Sweep:
 
     def __init__(self, scenario: Scenario) -> None:
         # Only what was stated is carried over, so what follows from it, such as a shape's antennas, follows anew.
-        self._settings: dict[str, Any] = scenario.stated() | {"sweep": {}}
+        self._settings: dict[str, Any] = scenario.stated()
         self.keys = [self._swept_key(written, values) for written, values in scenario.sweep.items()]
         self.shape = tuple(len(each.values) for each in self.keys)
         points = math.prod(self.shape)
@@ -138,7 +138,7 @@ class Sweep:
 
     def point(self, index: tuple[int, ...]) -> Scenario:
         """The scenario at one point, with no sweep."""
-        settings = self._settings
+        settings: dict[str, Any] = self._settings | {"sweep": {}}
         for swept, position in zip(self.keys, index, strict=True):
             for place in swept.places:
                 settings = assign(settings, place, swept.values[position])
