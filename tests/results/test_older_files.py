@@ -132,3 +132,12 @@ def test_merging_joins_each_revision_with_its_own(cli, monkeypatch, order):
     assert {row.estimator: row.trials for row in merged.summary()} == {OLD_OMP: 4, "ls": 4, "omp": 1}
     assert merged.scenario["estimators"][0]["paths"] == 2
     assert "revision 1 of its method" in cli("replay a.h5 --estimator omp", 2)
+
+
+def test_failures_of_an_older_revision_do_not_fail_the_run(cli, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(BUILT_IN["omp"], "prepare", lambda *_: 1 / 0)
+        cli("run small.yaml", 1)
+    monkeypatch.setattr(BUILT_IN["omp"], "revision", 2)
+    assert "--retry-failed" not in cli("run small.yaml")
+    assert xlsim.read_results("results.h5").failures == 4

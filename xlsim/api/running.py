@@ -9,6 +9,7 @@ from typing import Any
 from xlsim.api.arguments import FilePath, as_scenario
 from xlsim.files import anchored
 from xlsim.results.data import Results
+from xlsim.results.revisions import current_failures
 from xlsim.scenario.cautions import cautions
 from xlsim.scenario.plan import Plan
 from xlsim.scenario.schema import Scenario
@@ -48,6 +49,6 @@ def run(
         for caution in cautions(plan):
             warnings.warn(caution, stacklevel=2)
         results = run_plan(plan, path, overwrite, execution, progress or (lambda *_: None))
-    if results.failures:
-        warnings.warn(f"{results.failures} results are failures; the first: {results.messages[0]}", stacklevel=2)
+    if failures := current_failures(results):
+        warnings.warn(f"{len(failures)} results are failures; the first: {failures[0]}", stacklevel=2)
     return results

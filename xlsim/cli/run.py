@@ -86,6 +86,7 @@ def _simulate(
     shard_text: str | None,
     retry_failed: bool,
 ) -> None:
+    from xlsim.results.revisions import current_failures
     from xlsim.scenario.cautions import cautions
     from xlsim.scenario.plan import Plan
     from xlsim.simulation.runner import Execution, run_plan
@@ -118,7 +119,7 @@ def _simulate(
             raise
     show_summary(results)
     say(f"Wrote {output}")
-    if results.failures:
+    if current_failures(results):
         if not retry_failed:
             tell("Once the cause is mended, add --retry-failed to run the failed trials again.")
         raise typer.Exit(FAILED)

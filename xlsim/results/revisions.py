@@ -23,6 +23,13 @@ def is_set_aside(results: Results, label: str) -> bool:
     return fact_key(label, " (set aside)") in results._identity
 
 
+def current_failures(results: Results) -> list[str]:
+    """The message of each failed result that a run can still mend, which those set aside are not."""
+    columns = [column for column, label in enumerate(results.estimators) if not is_set_aside(results, label)]
+    indices = results.variables["failure"][..., columns, :]
+    return [results.messages[index] for index in indices[indices >= 0]]
+
+
 def check_current(results: Results, label: str) -> None:
     if is_set_aside(results, label) or not is_current(results, label):
         raise InputError(
