@@ -20,7 +20,7 @@ pilots:
   phase_bits: 1    # ±1/16
   noise: after-combiner
 estimators:
-  - {method: gridless, min_distance_m: 3}    # as near as the published dictionary reaches
+  - gridless
   - p-sigw
   - p-somp
   - far-field-somp

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from xlsim.physics.arrays import System, make_system
+from xlsim.physics.arrays import System
 from xlsim.physics.geometry import Geometry
 from xlsim.physics.impairments import draw_errors, draw_shadows
 from xlsim.physics.laws import CalibrationLaw, ChannelLaw
@@ -69,14 +69,14 @@ def _to_unit_power(matrix: Complexes) -> float:
 
 
 def draw_geometry(
-    law: ChannelLaw, rng: np.random.Generator, system: System | None = None, streams: Streams | None = None
+    law: ChannelLaw, rng: np.random.Generator, system: System, streams: Streams | None = None
 ) -> Geometry:
     """Draw a placement and scatterers, and whatever else the law asks for.
 
     Uniform variates are drawn in a fixed order and scaled afterwards, so a trial keeps its angles
     and its first scatterers when a sweep changes the distance, κ or the number of paths.
     """
-    system, streams = system or make_system(), streams or (lambda _: rng)
+    streams = streams or (lambda _: rng)
     rx, tx, count = system.rx, system.tx, law.nlos_paths
     direct, scattered = rng.random(5), rng.random((count, 6))
     spatial = max(rx.layout.dimensions, tx.layout.dimensions) > 1
