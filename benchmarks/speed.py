@@ -112,7 +112,7 @@ def release(folder, scaled):
         return title, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}", f"{changed} of {now[0].nmse.size}"
 
     figure = "configs/fig5a.yaml", "--trials", scaled(200)
-    noisy = "starter", "--estimators", "pe-omp", "--set", "snr_db=-10", "--trials", scaled(8), "--workers", 1
+    noisy = "starter", "--estimators", "pe-omp", "--set", "snr_db=-10", "--trials", scaled(10), "--workers", 1
     comparisons = (
         ("`xlsim run configs/fig5a.yaml`", lambda _, wall: wall, *figure),
         ("A trial of `pe-omp` at -10 dB", lambda results, _: results.runtime_s.mean(), *noisy),

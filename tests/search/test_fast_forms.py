@@ -154,6 +154,7 @@ def test_thinned_scans_do_not_change_asagms_choice(system, options, snr_db, monk
     assert not any(grid.looks for grid in whole)
     for trial in range(4):
         sounding = Sounding(whiten(draw_link(system, snr_db, trial)[1]))
+        monkeypatch.setattr(gains, "FFT_COST", (0, 1e9)[trial % 2])
         found, expected = (asagm.align(sounding, *grids, 3, False) for grids in (thinned, whole))
         assert (*found.rx_atoms, *found.tx_atoms) == (*expected.rx_atoms, *expected.tx_atoms)
 

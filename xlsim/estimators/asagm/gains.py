@@ -26,6 +26,8 @@ ENOUGH_BEAMS = 8
 GAIN_SPREAD = 0.4
 # Each look shortens the steps of the one before by at most this factor.
 ZOOM = 7
+# An FFT costs about this many multiplications a point. In strong noise so many points are kept that it is quicker.
+FFT_COST = 12
 # Gains held at once, which bounds the memory and keeps the products in the cache.
 BATCH = 1 << 16
 
@@ -93,11 +95,13 @@ class Gains:
 
     def __init__(self, grid: GainGrid, beams: Beams) -> None:
         self._grid, self._beams = grid, beams
-        lag_sums = beams.gram_lag_sums(grid.forms).swapaxes(0, 1)
-        norms = grid.forms.evaluate(lag_sums.take(grid.first_curvatures, axis=0), len(grid.first_directions))
+        self._lag_sums = beams.gram_lag_sums(grid.forms).swapaxes(0, 1)
+        norms = grid.forms.evaluate(self._lag_sums.take(grid.first_curvatures, axis=0), len(grid.first_directions))
         self._least_norm = norm_floor(norms)
-        self._first_norms = np.sqrt(np.maximum(norms, self._least_norm))[:, :, None]
-        self._norm_terms = grid.forms.as_rows(lag_sums)
+        self._first_norms, self._norm_terms = self._roots(norms), grid.forms.as_rows(self._lag_sums)
+
+    def _roots(self, squared_norms: Reals) -> Reals:
+        return np.sqrt(np.maximum(squared_norms, self._least_norm, out=squared_norms), out=squared_norms)
 
     def beams(self, vectors: Complexes) -> Complexes:
         """The unit-norm ā of each subarray, from shape (antennas, n) to (n, subarrays, beams per subarray)."""
@@ -113,7 +117,7 @@ class Gains:
         grid, far, last = self._grid, np.arange(vectors.shape[1]), len(self._norm_terms) - 1
         spread = vectors @ self._beams.adjoint.blocks.swapaxes(1, 2)
         curvatures, directions = grid.first_curvatures.tolist(), grid.first_directions[None].repeat(len(far), axis=0)
-        totals = self._scan(spread)
+        totals = np.array([self._scan(spread, *each) for each in zip(curvatures, self._first_norms, strict=True)])
         for look in grid.looks:
             peaks = self._real(totals, directions).max(axis=2, keepdims=True)
             shares = totals / (peaks + 1e-30)
@@ -138,19 +142,21 @@ class Gains:
         span = self._grid.span
         return totals if span is None else np.where(directions == directions.clip(*span), totals, -1)
 
-    def _scan(self, spread: Complexes) -> Reals:
-        """G summed over the subarrays on the first scan, shape (curvatures, far subarrays, directions)."""
-        grid, points = self._grid, len(self._grid.first_directions)
-        totals = np.empty((len(grid.first_curvatures), spread.shape[1], points), np.float32)
-        for index, curvature in enumerate(grid.first_curvatures.tolist()):
-            gains = np.abs(fourier_sums(spread, grid.dechirp[curvature, :, None], points))
-            gains /= self._first_norms[index]
-            gains.sum(axis=0, out=totals[index])
-        return totals
+    def _scan(self, spread: Complexes, curvature: int, norms: Reals) -> Reals:
+        """G summed over the subarrays at evenly spaced ξ, from `norms` of shape (subarrays, n) to (far, n)."""
+        gains = np.abs(fourier_sums(spread, self._grid.dechirp[curvature, :, None], norms.shape[1]))
+        gains /= norms[:, None]
+        return np.asarray(gains.sum(axis=0))
 
     def _look(self, spread: Complexes, curvatures: list[int], directions: Indices) -> Reals:
-        """The same at some curvatures, and at `directions` of shape (far subarrays, n)."""
+        """The same at `directions` of shape (far subarrays, n), giving shape (curvatures, far subarrays, n)."""
         subarrays, far, size = spread.shape
+        if directions.shape[1] * size > FFT_COST * len(self._grid.waves):
+            whole = (
+                self._scan(spread, each, self._roots(self._grid.forms.evaluate(self._lag_sums[each])))
+                for each in curvatures
+            )
+            return np.array([np.take_along_axis(each, directions, axis=1) for each in whole])
         waves = self._grid.waves.take(directions, axis=0)
         totals = np.empty((far, len(curvatures), directions.shape[1]), np.float32)
         at_once = max(1, BATCH // (subarrays * directions.size))
@@ -159,7 +165,7 @@ class Gains:
             dechirped = spread.swapaxes(0, 1)[:, None] * self._grid.dechirp.take(part, axis=0)
             gains = np.abs(dechirped.reshape(far, -1, size) @ waves.swapaxes(1, 2))
             norms = self._norm_terms.take(part, axis=0).reshape(-1, 2 * size) @ waves.view(np.float32).swapaxes(1, 2)
-            gains /= np.sqrt(np.maximum(norms, self._least_norm, out=norms), out=norms)
+            gains /= self._roots(norms)
             gains.reshape(far, len(part), subarrays, -1).sum(axis=2, out=totals[:, first : first + at_once])
         return totals.swapaxes(0, 1)
 

@@ -94,7 +94,10 @@ class AsagmStage(NearFieldOptions):
     def los_bytes(self, system: System) -> float:
         blocks, chains = system.rx.subarrays * system.tx.subarrays, system.rx.subarrays + system.tx.subarrays
         shapes = [(array, *self._shape(array)) for array in (system.rx, system.tx)]
-        return sum(scan_bytes(array, a, xi) + 24.0 * xi * (blocks + a * chains) for array, a, xi in shapes)
+        return sum(
+            scan_bytes(array, a, xi) + 24.0 * xi * (blocks + a * chains + array.subarray_antennas)
+            for array, a, xi in shapes
+        )
 
 
 class AsagmSmrOmpOptions(SmrOmpStage, AsagmStage):
