@@ -65,8 +65,7 @@ class PairScores:
         rx, tx = self._rx, self._tx
         directions, facing = (rx.cosines[rows], tx.cosines[columns]), rx.facing[rows] * tx.facing[columns]
         cores = _cores(self._wavenumber, (rx.nodes, tx.nodes), directions, facing, distances)
-        halves = cores.reshape(len(rows), -1, len(tx.nodes)) @ hermitian(tx.triangle[columns])
-        observed = rx.triangle[rows, None] @ halves.reshape(*cores.shape[:3], -1)
+        observed = rx.triangle[rows, None] @ cores @ hermitian(tx.triangle[columns, None])
         observed = observed.reshape(len(rows), len(distances), -1)
         correlations = np.vecdot(observed, self._reduced[rows, :, columns].reshape(len(rows), 1, -1))
         return np.asarray(np.abs(correlations) / (np.sqrt(np.vecdot(observed, observed).real) + 1e-20))
