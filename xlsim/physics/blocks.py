@@ -14,6 +14,8 @@ def hermitian(matrices: Complexes) -> Complexes:
 
 def diagonal_blocks(matrix: Complexes, count: int) -> Complexes:
     """The diagonal blocks of a (count·rows, count·columns) matrix, shape (count, rows, columns)."""
+    if count == 1:
+        return matrix[None]
     index = np.arange(count)
     return matrix.reshape(count, matrix.shape[0] // count, count, -1)[index, :, index]
 

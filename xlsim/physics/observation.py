@@ -94,7 +94,10 @@ class Whitened:
 def whiten(obs: Observation) -> Whitened:
     """Not cached: each estimator's runtime includes its own whitening."""
     combiner, precoder = beamformers(obs.system, obs.W, obs.F)
-    cholesky = np.linalg.cholesky(noise_covariance(obs.system.rx, combiner, obs.noise))
+    covariance = noise_covariance(obs.system.rx, combiner, obs.noise)
+    if obs.noise == "after-combiner":
+        return Whitened(obs.Y.copy(), combiner, precoder, covariance)
+    cholesky = np.linalg.cholesky(covariance)
     whitener = 1 / cholesky if cholesky.shape[1] == 1 else np.linalg.inv(cholesky)
     beams = combiner.blocks.reshape(*cholesky.shape[:2], -1)
     whitened = (whitener * beams if cholesky.shape[1] == 1 else whitener @ beams).reshape(combiner.blocks.shape)

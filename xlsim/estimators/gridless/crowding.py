@@ -18,6 +18,8 @@ SUSPECT = 1.3
 HIDDEN_SHARE = 0.6
 # The channel is diffuse once the paths' crowdings, less 1 each, add up to this. Four equal paths side by side give 3.
 MOST_SUSPICION = 4.0
+# A neighbourhood with this share of the signal is worth settling path by path, as a near link's ground reflection is.
+DOMINANT_SHARE = 0.7
 # Or once one neighbourhood would take this many paths.
 CLUSTER_PATHS = 8
 # Or if, with a few paths known, the residual would take this many times the most paths allowed.
@@ -56,7 +58,13 @@ class Crowding:
                 hidden = refine(hidden, path.noise, 3)
                 if path.misfit - hidden.misfit > HIDDEN_SHARE * around.excess:
                     return hidden
-            self._suspects.append(path)
-            self._suspicion += crowding - 1
+            if not self._is_dominant(path, len(known) - neighbours, around.excess):
+                self._suspects.append(path)
+                self._suspicion += crowding - 1
         self.is_diffuse = self._suspicion >= MOST_SUSPICION or neighbours + 1 + crowding >= CLUSTER_PATHS
         return path
+
+    def _is_dominant(self, path: Fit, elsewhere: int, around: float) -> bool:
+        """Whether the path's neighbourhood, with that much left `around` it, holds most of the signal."""
+        signal = self._evidence.total - self._evidence.size * (self._evidence.stated_noise or 0)
+        return not elsewhere and self._evidence.total - path.misfit + around > DOMINANT_SHARE * signal

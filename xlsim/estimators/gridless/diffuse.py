@@ -38,6 +38,11 @@ STEADY = 0.85
 SOLVE, LAST_SOLVE = (0.01, 8), (0.001, 30)
 # However much the cells take up, this share of the measurements is taken to be left for the noise.
 LEAST_SPARE = 0.02
+# What it costs, in nats, to describe the powers: each degree of freedom, and having any beyond saying where they start.
+FREEDOM_PRICE, OPENING_PRICE = 0.6, 8.0
+# Powers learned from the same data make the posterior too sure of itself, the more so the more of the data they take
+# up. Fitted to clustered channels of many sizes: the true variance is larger by this many dB, and per unit share.
+OVERCONFIDENCE_DB, OVERCONFIDENCE_SLOPE_DB = 2.0, 19.0
 
 
 class DiffuseSearch:
@@ -63,19 +68,20 @@ class DiffuseSearch:
 
 @dataclass(frozen=True)
 class Diffuse:
-    """What was learned.
+    """What was learned. The estimate is linear in the data, given these powers.
 
     Attributes:
-        cells: Their posterior mean; None if all are empty.
-        weighted_residual: The inverse covariance times the turned data, from which the white part's mean follows.
-        freedom: How many complex measurements' worth the cells take up.
+        powers, mean: Of the cells; None if all are empty.
+        cost: The negative logarithm of the evidence, with the price of describing the powers.
+        spare: The share of the measurements that paths and cells leave to the noise and the white part.
         variance: The cells' posterior variance in an entry of H.
     """
 
-    cells: Complexes | None
     levels: Levels
-    weighted_residual: Complexes
-    freedom: float = 0.0
+    cost: float
+    powers: Reals | None = None
+    mean: Complexes | None = None
+    spare: float = 1.0
     variance: float = 0.0
 
 
@@ -85,24 +91,29 @@ class Learner:
     def __init__(
         self, search: DiffuseSearch, beams: Eigenbeams, level_fit: LevelFit, data: Complexes, free: Complexes
     ) -> None:
-        self._search, self._gains, self._level_fit = search, beams.gains, level_fit
+        self._search, self._beams, self._gains, self._level_fit = search, beams, beams.gains, level_fit
         self._data, self._free = data.astype(np.complex64, order="C"), free.astype(np.complex64, order="C")
         self._freedom, self._residual = 0.0, self._data
         self._set_levels(level_fit.levels(squared_magnitude(data)))
-        self._set_levels(self._fitted_levels())
-        if search.grid.axes:
-            self._map, self._energies = cell_map(search.grid, beams)
-            self._powers = np.zeros(self._energies.shape, np.float32)
-            self._local, self._mean = self._powers.copy(), self._powers.astype(np.complex64)
 
-    def run(self) -> Diffuse:
+    def white(self) -> Diffuse:
+        """With no cells at all."""
+        self._freedom, self._residual = 0.0, self._data
+        self._set_levels(self._fitted_levels())
+        return Diffuse(self._levels, self._misfit_cost(), spare=self._spare)
+
+    def cells(self) -> Diffuse | None:
+        """None if no cell stands out. Call it after `white`, whose levels it starts from."""
         if not self._search.grid.axes:
-            return self._white_only()
+            return None
+        self._map, self._energies = cell_map(self._search.grid, self._beams)
+        self._powers = np.zeros(self._energies.shape, np.float32)
+        self._local, self._mean = self._powers.copy(), self._powers.astype(np.complex64)
         self._seed(self._information(), is_first=True)
         steady = 0
         for round_number in range(1, MOST_ROUNDS + 1):
             if not self._powers.any():
-                return self._white_only()
+                return None
             is_last = round_number == MOST_ROUNDS or (round_number >= LEAST_ROUNDS and steady >= STEADY_ROUNDS)
             information = self._solve(*(LAST_SOLVE if is_last else SOLVE))
             if is_last:
@@ -113,12 +124,36 @@ class Learner:
             self._set_levels(Levels(fitted.noise, max(fitted.white, ANNEALING * self._levels.white)))
             steady = steady + 1 if self._variances.mean() > STEADY * before else 0
         variance = float((self._powers * (1 - self._local * information)).sum())
-        return Diffuse(self._mean, self._levels, self._weighting(self._residual), self._freedom, variance)
+        variance *= 10 ** ((OVERCONFIDENCE_DB + OVERCONFIDENCE_SLOPE_DB * (1 - self._spare)) / 10)
+        return Diffuse(
+            self._levels, self._misfit_cost() + self._cells_cost(), self._powers, self._mean, self._spare, variance
+        )
 
-    def _white_only(self) -> Diffuse:
-        self._freedom, self._residual = 0.0, self._data
-        self._set_levels(self._fitted_levels())
-        return Diffuse(None, self._levels, self._weighting(self._data))
+    def channel(self, learned: Diffuse, data: Complexes, is_final: bool) -> Complexes:
+        """The posterior mean at the antennas, before the shared profiles. In the final one the paths are held still."""
+        self._data = self._residual = data.astype(np.complex64, order="C")
+        self._free = self._free[:0] if is_final else self._free
+        self._set_levels(learned.levels)
+        channel = np.zeros((), complex)
+        if learned.powers is not None and learned.mean is not None:
+            self._powers, self._mean = learned.powers, learned.mean
+            self._solve(*LAST_SOLVE)
+            channel = self._search.grid.at_antennas(self._mean).astype(complex)
+        # A white part alone is found in double precision, since it may lie far above the noise.
+        weighted = data / self._variances if is_final and learned.mean is None else self._weighting(self._residual)
+        return np.asarray(channel + learned.levels.white * self._beams.back_project(weighted))
+
+    def _misfit_cost(self) -> float:
+        return float(np.vdot(self._residual, self._weighting(self._residual)).real + np.log(self._variances).sum())
+
+    def _cells_cost(self) -> float:
+        """The prior's part of the cost, the log-determinant as for many random beams, and the powers' own price."""
+        search, spare, active = self._search, self._spare, self._powers > 0
+        prior = float((squared_magnitude(self._mean[active]) / self._powers[active]).sum())
+        determinant = float(np.log1p(spare * self._norms * self._local).sum()) / search.cells_per_beam
+        determinant += self._data.size * (spare - 1 - math.log(spare))
+        price = OPENING_PRICE + math.log(active.size / search.cells_per_beam) + FREEDOM_PRICE * self._freedom
+        return prior + determinant + price
 
     def _set_levels(self, levels: Levels) -> None:
         self._levels, self._variances = levels, levels.variances(self._gains)

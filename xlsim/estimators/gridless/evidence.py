@@ -1,7 +1,10 @@
 """The noise level that a fit is judged against, and which of two fits the data prefer."""
 
+import numpy as np
+
 from xlsim.estimators.gridless.fitting import Fit
 from xlsim.estimators.gridless.neighbourhood import neighbour_count
+from xlsim.estimators.gridless.reporting import soaked_noise
 from xlsim.estimators.gridless.selection import penalty
 from xlsim.estimators.gridless.twins import TWIN_CREDIT, twin_count
 from xlsim.estimators.gridless.view import RX, TX
@@ -54,11 +57,19 @@ class Evidence:
         noise = min(self.detection_noise(each.misfit, len(each.seen)) for each in (fit, rival) if each)
         return (self._score(rival, noise) if rival else self.total / noise) - self._score(fit, noise)
 
+    def description(self, fit: Fit, noise: float) -> float:
+        """The price of the paths in nats, against accounts of other kinds. Strong ones take more digits to describe."""
+        digits = np.log(np.maximum(fit.energies / (self.threshold * noise), 1))
+        return self._price(fit) + float(digits @ [soaked_noise(wave) for wave in fit.waves])
+
     def _score(self, fit: Fit, noise: float) -> float:
+        return fit.misfit / noise + (fit.cost - fit.misfit) / fit.noise + self._price(fit)
+
+    def _price(self, fit: Fit) -> float:
         price = penalty(fit.view.space, fit.waves, self.threshold) + sum(each.price for each in fit.view.shared if each)
         price += SHADOWS_PRICE * any(wave.profiles[RX] or wave.profiles[TX] for wave in fit.waves)
         if neighbours := neighbour_count(fit):
             twins = twin_count(fit)
             price -= min(TWIN_CREDIT, self.threshold / 2) * twins
             price -= (self.threshold - self.neighbour_threshold) * max(neighbours - max(twins, 1), 0)
-        return fit.misfit / noise + (fit.cost - fit.misfit) / fit.noise + price
+        return price

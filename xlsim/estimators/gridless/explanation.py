@@ -30,6 +30,13 @@ class Explanation:
     noise: float
     error: float
 
+    @property
+    def squared_error(self) -> float:
+        """What is expected of the whole estimate."""
+        soaked = sum(profile.error for profile in self.view.shared if profile)
+        soaked += sum(map(soaked_noise, self.fit.waves)) if self.fit else 0
+        return self.error + soaked * self.noise * self.view.unseen
+
     def estimate(self, scale: float, limit_reached: bool) -> Estimate:
         """With the observation's axes, and times `scale`."""
         fit, shape = self.fit, self.view.space.system.channel_shape
@@ -37,15 +44,14 @@ class Explanation:
         def as_channel(values: Complexes) -> Complexes:
             return np.ascontiguousarray(values.transpose(2, 0, 1)).reshape(shape)
 
-        gains, soaked = scale * self.gains, sum(profile.error for profile in self.view.shared if profile)
+        gains = scale * self.gains
         channel = as_channel(self.view.channel(fit.waves, gains)) if fit else np.zeros(shape, complex)
         in_paths, in_remainder, remainder = energy(channel), 0.0, None
         if self.remainder is not None:
             remainder = as_channel(scale * self.remainder)
             channel += remainder
             in_remainder = energy(remainder)
-        soaked += sum(map(soaked_noise, fit.waves)) if fit else 0
-        error, parts = scale**2 * (self.error + soaked * self.noise * self.view.unseen), in_paths + in_remainder
+        error, parts = scale**2 * self.squared_error, in_paths + in_remainder
         return Estimate(
             channel,
             fitted_paths(fit, gains) if fit else (),

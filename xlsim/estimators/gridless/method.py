@@ -9,17 +9,12 @@ import numpy as np
 from pydantic import Field
 
 from xlsim import limits
-from xlsim.estimators.gridless.beamspace import Beamspace
 from xlsim.estimators.gridless.detection import nearest_covered, scan_size
-from xlsim.estimators.gridless.diffuse import DiffuseSearch
-from xlsim.estimators.gridless.evidence import Evidence
-from xlsim.estimators.gridless.faint import with_faint_peaks
 from xlsim.estimators.gridless.forms import make_view
 from xlsim.estimators.gridless.line_detection import coarse_shape
-from xlsim.estimators.gridless.peaks import DEFAULT_MAX_PATHS, PathSearch
-from xlsim.estimators.gridless.pursuit import Pursuit
-from xlsim.estimators.gridless.remainder import has_remainder, with_remainder
+from xlsim.estimators.gridless.peaks import DEFAULT_MAX_PATHS
 from xlsim.estimators.gridless.settling import tolerance_for
+from xlsim.estimators.gridless.solver import Solver
 from xlsim.estimators.gridless.space import WaveSpace
 from xlsim.estimators.nlos_stages import NearFieldOptions, scan_bytes
 from xlsim.estimators.protocol import Estimate, Method, Style
@@ -57,8 +52,8 @@ class Gridless(Method[GridlessOptions]):
         return WaveSpace(self.setup.system, self.options.min_distance_m)
 
     def prepare(self) -> Callable[[Observation], Estimate]:
-        options, space = self.options, WaveSpace(self.setup.system, self.options.min_distance_m)
-        paths, diffuse = PathSearch(space, options.false_alarm, options.max_paths), DiffuseSearch(Beamspace(space))
+        options, space = self.options, self._space
+        solver = Solver(space, options.false_alarm, options.max_paths)
 
         def estimate(obs: Observation) -> Estimate:
             whitened = whiten(obs)
@@ -69,14 +64,8 @@ class Gridless(Method[GridlessOptions]):
             stated = None if obs.noise_var is None or options.noise == "estimate" else obs.noise_var / level**2
             view = make_view(space, rx, tx, max(tolerance_for(stated or 1.0), FIRST_TOLERANCE))
             measurements = view.as_matrix(whitened.Y.reshape(-1, *view.shape[:2]).transpose(1, 2, 0) / level)
-            evidence = Evidence(measurements, stated, paths.threshold)
-            pursuit = Pursuit(paths, view, measurements, evidence)
-            found = pursuit.run()
-            if found.fit is None or has_remainder(found, found.fit, evidence):
-                explanation = with_remainder(diffuse, found, measurements, evidence, pursuit.settler)
-            else:
-                explanation = with_faint_peaks(pursuit.finder, found.fit, found.last_peak, paths.threshold)
-            return explanation.estimate(level / (rx_norm * tx_norm), found.ending == "limit")
+            explanation, limit_reached = solver.explain(view, measurements, stated)
+            return explanation.estimate(level / (rx_norm * tx_norm), limit_reached)
 
         return estimate
 

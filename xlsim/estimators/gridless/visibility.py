@@ -23,6 +23,8 @@ ROLL_OFFS = (2.5, 6.5, 18.0)
 # Widths of the smooth edges, as shares of the array.
 SOFT_WIDTHS = (0.015, 0.06)
 COSINES = 12
+# With fewer beams than this to each, shapes would fit what the beams see and be wrong in what they do not.
+BEAMS_PER_SHAPE = 6
 ALTERNATIONS = 2
 
 
@@ -57,7 +59,7 @@ def _groupings(array: AntennaArray) -> list[tuple[Indices, Reals]]:
     return groupings
 
 
-def _select(gram: Complexes, pull: Complexes, shapes: Reals, noise: float) -> tuple[Reals, int]:
+def _select(gram: Complexes, pull: Complexes, shapes: Reals, noise: float, most: int) -> tuple[Reals, int]:
     """Forward selection after a constant: the amplitudes, and how many shapes they take."""
     real_gram, real_pull = np.ascontiguousarray(gram.real), pull.real
     through = real_gram.astype(np.float32) @ shapes
@@ -74,7 +76,7 @@ def _select(gram: Complexes, pull: Complexes, shapes: Reals, noise: float) -> tu
         gains = pulls**2 / np.maximum(norms, floor) * (norms > floor)
         # No amplitude explains what is in quadrature, so that shows how much other paths disturb this one.
         level = max(noise, 2 * float(left.imag @ left.imag / real_gram.trace()))
-        if gains.max() < SHAPE_PRICE * level or basis.shape[1] > MOST_SHAPES:
+        if gains.max() < SHAPE_PRICE * level or basis.shape[1] > most:
             return amplitudes, basis.shape[1] - 1
         shape = shapes[:, gains.argmax()].astype(float)
 
@@ -93,11 +95,12 @@ def visible_region(array: AntennaArray, equations: Equations, noise: float) -> P
     # Scaled, so that single precision holds them.
     scale, groupings = 1 / (float(np.abs(equations.gram).max()) + 1e-300), _groupings(array)
     gram, pull = scale * equations.gram, scale * equations.pull.ravel()
+    most = min(MOST_SHAPES, max(array.beams // BEAMS_PER_SHAPE, 1))
     factors, counts = np.ones((len(groupings), array.antennas)), [0] * len(groupings)
     for _ in range(1 if len(groupings) == 1 else ALTERNATIONS):
         for index, (groups, shapes) in enumerate(groupings):
             others = np.delete(factors, index, axis=0).prod(axis=0)
-            amplitudes, counts[index] = _select(*_grouped(gram, pull, groups, others), shapes, scale * noise)
+            amplitudes, counts[index] = _select(*_grouped(gram, pull, groups, others), shapes, scale * noise, most)
             factors[index] = amplitudes[groups]
     values, count = factors.prod(axis=0), sum(counts)
     # An amplitude that changes sign is the beat of two paths, not a shadow.

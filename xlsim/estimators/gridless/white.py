@@ -4,6 +4,7 @@ In the eigenvectors of the beams' Gram matrices, each measurement of a white cha
 variance σ² + w·λ.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,8 @@ from xlsim.physics.ndarrays import Complexes, Reals
 
 # The gain in log-likelihood that overrules a stated noise variance, or that shows a remainder without one.
 CONVINCING = 5.0
+# A channel of low rank can look like noise, so overruling takes more the larger the factor, up to e to this power.
+MOST_SURPRISE = 5.0
 # Ratios w·mean(λ)/σ² that are tried, in steps of about 1 dB.
 RATIOS = np.concatenate([[0], np.geomspace(1e-3, 1e9, 121)])
 
@@ -49,6 +52,18 @@ class Eigenbeams:
         """Measurements of the view's shape, in these beams."""
         for axis, turn in enumerate(self._turns):
             data = data if turn is None else along(axis, _as_is(axis, turn), data)
+        return data
+
+    def scrambled(self, data: Complexes, rng: np.random.Generator) -> Complexes:
+        """Measurements with the same rank and the same power in each turned beam, but no relation to any wave."""
+        data = self.turned(data)
+        for axis, size in enumerate(data.shape):
+            shape = [size if other == axis else 1 for other in range(data.ndim)]
+            data = data * np.exp(2j * np.pi * rng.random(shape))
+            if np.ptp(self.gains, axis).max() < 1e-6 * self.gains.max():
+                data = rng.permutation(data, axis)
+        for axis, turn in enumerate(self._turns):
+            data = data if turn is None else along(axis, _as_is(axis, turn), data, adjoint=True)
         return data
 
     def back_project(self, data: Complexes) -> Complexes:
@@ -99,7 +114,8 @@ class LevelFit:
             weights = self._gains / (noise + white * self._gains) ** 2
             white = max(float(weights @ (sums - noise * counts) / (weights @ (self._gains * counts))), white / 10)
         stated_cost = self._costs((noise + white * self._gains)[None], sums)[0]
-        if noises[best] > noise and costs[best] < stated_cost - CONVINCING:
+        surprise = min(math.log(noises[best] / noise), MOST_SURPRISE)
+        if surprise > 0 and costs[best] < stated_cost - CONVINCING * (1 + surprise) ** 2:
             return Levels(float(noises[best]), float(noises[best] * RATIOS[best] / self._mean))
         return Levels(noise, white)
 

@@ -1,0 +1,65 @@
+"""The steps from whitened measurements to their explanation."""
+
+import numpy as np
+
+from xlsim.estimators.gridless.account import Account
+from xlsim.estimators.gridless.beamspace import Beamspace
+from xlsim.estimators.gridless.diffuse import DiffuseSearch
+from xlsim.estimators.gridless.evidence import Evidence
+from xlsim.estimators.gridless.explanation import Explanation
+from xlsim.estimators.gridless.faint import with_faint_peaks
+from xlsim.estimators.gridless.peaks import PathSearch
+from xlsim.estimators.gridless.pursuit import Pursuit
+from xlsim.estimators.gridless.remainder import best_account, has_remainder
+from xlsim.estimators.gridless.space import WaveSpace
+from xlsim.estimators.gridless.view import View
+from xlsim.estimators.gridless.white import Eigenbeams
+from xlsim.physics.ndarrays import Complexes
+
+# An account is in doubt unless it expects under this share of the error that a white channel would leave.
+DOUBTFUL_ERROR = 0.25
+# Or if it takes up more than this share of the measurements.
+DOUBTFUL_USE = 0.25
+# It then must gain this many times the evidence that any of up to so many scrambled copies of the data do.
+MARGIN, MOST_SCRAMBLES = 2.0, 3
+# One copy is enough if the gain is this many times its gain and a path's price together.
+SURE_MARGIN = 8.0
+
+
+class Solver:
+    """Holds the work that no trial changes."""
+
+    def __init__(self, space: WaveSpace, false_alarm: float, max_paths: int) -> None:
+        self._paths, self._diffuse = PathSearch(space, false_alarm, max_paths), DiffuseSearch(Beamspace(space))
+
+    def explain(self, view: View, measurements: Complexes, noise: float | None) -> tuple[Explanation, bool]:
+        """The explanation, and whether a limit on the work was reached."""
+        evidence = Evidence(measurements, noise, self._paths.threshold)
+        pursuit = Pursuit(self._paths, view, measurements, evidence)
+        found = pursuit.run()
+        if found.fit and not has_remainder(found, found.fit, evidence):
+            return with_faint_peaks(pursuit.finder, found.fit, found.last_peak, evidence.threshold), False
+        account, gain = best_account(self._diffuse, found, measurements, evidence, pursuit.settler)
+        explanation = account.explanation()
+        if gain > 0 and sum(size > 1 for size in view.shape) > 1:
+            white = Account(self._diffuse, view, measurements, None, evidence, cells=False)
+            is_doubtful = explanation.squared_error > DOUBTFUL_ERROR * white.error or account.used > DOUBTFUL_USE
+            if is_doubtful and self._is_chance(view, measurements, evidence, gain):
+                explanation = white.explanation()
+        return explanation, found.ending == "limit"
+
+    def _is_chance(self, view: View, measurements: Complexes, evidence: Evidence, gain: float) -> bool:
+        """Whether data of the same rank, with no waves in it, would gain about as much.
+
+        A channel of low rank has high peaks even where the antennas are not where they are said to be.
+        """
+        beams, rng = Eigenbeams(view), np.random.default_rng(0)
+        for _ in range(MOST_SCRAMBLES):
+            scrambled, view.effort.spent = view.as_matrix(beams.scrambled(measurements.reshape(view.shape), rng)), 0
+            pursuit = Pursuit(self._paths, view, scrambled, evidence)
+            _, chance = best_account(self._diffuse, pursuit.run(), scrambled, evidence, pursuit.settler)
+            if MARGIN * chance > gain:
+                return True
+            if gain > SURE_MARGIN * (chance + evidence.threshold):
+                break
+        return False
