@@ -10,7 +10,7 @@ channel:
   path: data/cdl.npz
   variable: cdl_d
   nlos_paths: 12    # how many paths the on-grid methods look for
-estimators: [gridless, sbl, omp, lmmse, ls]
+estimators: [gridless, sbl, omp, lmmse]
 sweep:
   snr_db: 0:10:30
   channel.variable: [cdl_d, cdl_c]

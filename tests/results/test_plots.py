@@ -170,3 +170,11 @@ def test_a_swept_bandwidth_is_in_megahertz():
     axes = Figure().subplots()
     assert sweep_axis(axes, "system.bandwidth_hz", [1e8, 4e8]) == {1e8: 100, 4e8: 400}
     assert axis_title("system.bandwidth_hz") == "Bandwidth (MHz)"
+
+
+def test_wide_bands_do_not_squash_the_curves(folder):
+    results = run(trials=2, estimators=["omp"], sweep={"snr_db": [0, 10]})
+    results.nmse[:] = [1e-3, 1]
+    low, high = xlsim.plot(results).axes[0].get_ylim()
+    assert results.summary()[0].interval_db > 20
+    assert -8 < low < -3 < high < 2

@@ -96,5 +96,5 @@ class FarFieldSomp(Somp[SompOptions]):
     """SOMP with plane waves: the same directions on every subcarrier."""
 
     name = "far-field-somp"
-    style = Style("Far-field SOMP", "#88CCEE", "1")
+    style = Style("Far-field SOMP", "#88CCEE", "<")
     options_model = SompOptions

@@ -34,7 +34,7 @@ class Lmmse(Method[LmmseOptions]):
     """The linear MMSE estimate, with a covariance learned from draws that are not scored."""
 
     name = "lmmse"
-    style = Style("LMMSE", "#DDCC77", "2")
+    style = Style("LMMSE", "#B8860B", "v")
     options_model = LmmseOptions
     wideband = True
     learns = True
@@ -87,7 +87,7 @@ class GenieLmmse(Method[NoOptions]):
     """The linear MMSE estimate of the gains of the true rays, whose shapes and mean powers it knows."""
 
     name = "genie-lmmse"
-    style = Style("Genie-aided LMMSE", "#775522", "3")
+    style = Style("Genie-aided LMMSE", "#775522", ">")
     role = "genie"
     needs_geometry = True
     wideband = True

@@ -38,7 +38,7 @@ class SparseBayes(LatticeMethod[SblOptions]):
     """Sparse Bayesian learning on an oversampled beamspace, with a white remainder."""
 
     name = "sbl"
-    style = Style("SBL", "#6699CC", "4")
+    style = Style("SBL", "#7B3FE4", "D")
     options_model = SblOptions
 
     def sampling(self) -> Sampling:

@@ -15,6 +15,8 @@ NMSE_TITLE, RUNTIME_TITLE, RATE_TITLE = "NMSE (dB)", "Median runtime (ms)", "Ach
 PERFECT_LOOK: dict[str, Any] = {"color": "black", "linestyle": ":"}
 # An exact estimate is drawn here, in place of minus infinity.
 FLOOR_DB = -320.0
+# Few trials give bands of tens of dB. They widen the axis by at most this much, so that the curves stay readable.
+BAND_ROOM_DB = 3.0
 
 Drawn = Sequence[tuple[Series, list[Cell]]]
 # Where a cell lies on the horizontal axis.
@@ -43,9 +45,13 @@ def draw_nmse(axes: Axes, drawn: Drawn, place: Place) -> None:
         _line(axes, x, mean, series.look)
         if series.role != "bound":
             width = 3 * (len(x) == 1)
+            limits = axes.dataLim.frozen()
             axes.fill_between(
                 x, mean - interval, mean + interval, color=series.look["color"], alpha=0.2, linewidth=width
             )
+            axes.dataLim.set(limits)
+            room = np.minimum(interval, BAND_ROOM_DB)
+            axes.update_datalim([*zip(x, mean - room, strict=True), *zip(x, mean + room, strict=True)])
 
 
 def draw_runtime(axes: Axes, drawn: Drawn, place: Place) -> None:

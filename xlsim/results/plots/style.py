@@ -35,6 +35,7 @@ _SETTINGS: dict[Any, Any] = {
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
     "axes.grid": True,
+    "axes.axisbelow": True,
     "axes.linewidth": 0.6,
     "grid.color": "0.88",
     "grid.linewidth": 0.5,
