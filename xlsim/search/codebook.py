@@ -99,7 +99,8 @@ class Codebook:
             vectors = (self._columns @ vectors.reshape(count, rows, length)).reshape(-1, length)
         if not self._fft_length:
             return (vectors @ self._rows.T).reshape(count, -1)
-        padded = np.zeros((len(vectors), len(self._rows), self._fft_length), np.complex64)
+        padded = np.empty((len(vectors), len(self._rows), self._fft_length), np.complex64)
+        padded[:, :, length:] = 0
         np.multiply(vectors[:, None, :], self._rows, out=padded[:, :, :length])
         return np.asarray(fft.ifft(padded, norm="forward", overwrite_x=True)).reshape(count, -1)
 

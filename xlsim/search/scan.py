@@ -64,7 +64,7 @@ class Scan:
             magnitudes *= self._scales
             magnitudes = magnitudes.reshape(-1, count, codebook.width).swapaxes(0, 1)
             if self.follows_squint:
-                magnitudes = magnitudes.reshape(count, -1).take(slots[part], axis=1, mode="wrap")
+                magnitudes = magnitudes.reshape(count, -1).take(slots[part], axis=1, mode="clip")
             total += np.einsum("nmc,nmc->nc", magnitudes, magnitudes)
         return total if self.follows_squint else total.take(slots[0], axis=1)
 
