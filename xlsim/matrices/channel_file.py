@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xlsim.errors import InputError, RunError
+from xlsim.files import stamp
 from xlsim.matrices.reading import ArrayFile
 from xlsim.matrices.stored import PlainArray
 
@@ -19,6 +20,7 @@ class ChannelFile:
 
     Attributes:
         carrier_hz, frequencies_hz: The file's variables of these names, flattened; empty if it has none.
+        is_generated: Whether the matrices are the H that `generate` wrote.
     """
 
     def __init__(self, path: Path, variable: str, imaginary: str | None = None) -> None:
@@ -30,8 +32,9 @@ class ChannelFile:
         except InputError:
             self.close()
             raise
-        self._stamps = {file: _stamp(file) for file in self.array.files}
+        self._stamps = {file: stamp(file) for file in self.array.files}
         self.carrier_hz, self.frequencies_hz = self._note("carrier_hz"), self._note("frequencies_hz")
+        self.is_generated = variable == "H" and self._note("noise_model").size == 1
 
     def close(self) -> None:
         self._file.close()
@@ -49,8 +52,8 @@ class ChannelFile:
         return "+".join(digests)
 
     def check_unchanged(self) -> None:
-        for file, stamp in self._stamps.items():
-            if _stamp(file) != stamp:
+        for file, then in self._stamps.items():
+            if stamp(file) != then:
                 raise RunError(f"{file} changed during the run")
 
     def _note(self, name: str) -> NDArray[np.float64]:
@@ -60,10 +63,3 @@ class ChannelFile:
                 if self._file.find(place):
                     return self._file.array(place).read().real.ravel()
         return np.zeros(0)
-
-
-def _stamp(path: Path) -> tuple[int, int] | None:
-    if not path.exists():
-        return None
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns

@@ -17,6 +17,7 @@ SURVEYED_BYTES = 2e8
 # Reading a matrix takes as long as this many more bytes would, however small it is.
 READ_OVERHEAD_BYTES = 5e4
 _SIONNA_ORDER: Axes = (TRIAL, None, "rx", None, "tx", None, "subcarrier")
+_GENERATED_ORDERS: list[Axes] = [(TRIAL, "subcarrier", "rx", "tx"), ("subcarrier", "rx", "tx", TRIAL)]
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,8 @@ class ChannelStack:
                 "channel.axes", f"{described}, which as {listed(stated)} does not fit {needed}; check {keys}"
             )
         fitting = fit_usual(stored, _usual_orders(self._wideband), self._sizes)
+        if len(fitting) > 1 and self.file.is_generated:
+            fitting = [axes for axes in fitting if axes in _GENERATED_ORDERS] or fitting
         if not fitting:
             raise SettingError(
                 "channel.path",

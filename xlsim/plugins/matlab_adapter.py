@@ -10,13 +10,14 @@ import numpy as np
 from xlsim.errors import InputError
 from xlsim.estimators.binding import BadEstimateError, Timed
 from xlsim.estimators.protocol import Method
+from xlsim.files import stamp
 from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.channel import Channel
 from xlsim.physics.observation import Observation
 from xlsim.plugins.matlab_files import read_header
 from xlsim.plugins.octave_process import call_octave, find_octave
 from xlsim.plugins.options import AnyOptions, given_options
-from xlsim.plugins.source_snapshot import PluginCode, stamp
+from xlsim.plugins.source_snapshot import PluginCode
 
 
 def load_matlab(code: PluginCode) -> type[Method[Any]]:

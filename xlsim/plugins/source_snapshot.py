@@ -15,7 +15,7 @@ from functools import cached_property
 from pathlib import Path
 
 from xlsim.errors import InputError
-from xlsim.files import reason
+from xlsim.files import reason, stamp
 
 # Data files are held in memory and travel to each worker in one message.
 MOST_DATA_BYTES = 1e9
@@ -102,15 +102,6 @@ def unchanged(files: dict[str, bytes]) -> bool:
         return all(read(file) == contents for file, contents in files.items())
     except InputError:
         return False
-
-
-def stamp(file: str) -> tuple[int, int, int] | None:
-    """Changes when a file is written or replaced; None if there is no such file."""
-    try:
-        status = os.stat(file)
-    except OSError:
-        return None
-    return status.st_size, status.st_mtime_ns, status.st_ino
 
 
 def data_check(files: Iterable[str]) -> Callable[[], None]:

@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from xlsim.files import stamp
 from xlsim.plugins.libraries import is_library, is_users
-from xlsim.plugins.source_snapshot import read, stamp, unchanged
+from xlsim.plugins.source_snapshot import read, unchanged
 
 # Up to this size, files and arrays are compared by their contents. A clock's tick can hide a quick edit.
 SMALL_BYTES = 100_000
