@@ -41,6 +41,11 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"choose from {', '.join(known)}" if known else "there are none"
 
 
+def counted(count: int, noun: str) -> str:
+    """`1 trial`, or `2,000 trials`."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def describe(error: BaseException) -> str:
     """An exception's type and message on one line."""
     return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")

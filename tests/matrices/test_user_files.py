@@ -122,7 +122,7 @@ def test_estimate_reads_and_writes_every_format(cli, folder, name, output):
     SAVERS[name](name, Y=1e-7 * obs.Y, W=obs.W, F=obs.F, noise_var=1e-14 * obs.noise_var)
     printed = cli(f"estimate '{name}' -o {output}")
     assert "Carrier: 60 GHz (the default" in printed
-    assert "Receiver: 48 antennas, 3 subarray(s), 24 beams" in printed
+    assert "Receiver: 48 antennas, 3 subarrays, 24 beams" in printed
     assert xlsim.nmse(1e7 * read_back(folder / output, "H"), channel.H) < 1e-3
     assert read_back(folder / output, "path_gain").ravel()[0] == pytest.approx(
         1e-7 * channel.geometry.los_gain, rel=0.02

@@ -56,12 +56,12 @@ ONE = {"Y": Y[0, 0], "W": W, "F": F}
 REFUSED = {
     "no band": ({**ONE, "Y": Y[0]}, "--axes subcarrier,rx,tx", "4 subcarriers, whose band is not known"),
     "band alone": ({**ONE, "Y": Y[0]}, "--set system.bandwidth_hz=1e8", "--axes subcarrier,rx,tx if they are"),
-    "too few subcarriers": ({**ONE, "Y": Y[0, :3]}, BAND, "4 subcarrier(s)"),
+    "too few subcarriers": ({**ONE, "Y": Y[0, :3]}, BAND, "4 subcarriers"),
     "trials for subcarriers": ({**ONE, "Y": Y[:4, 0], "W": [W] * 4}, BAND, "do not fit"),
     "as many trials as subcarriers": ({"Y": UPLINK[:4, ..., 0].transpose(0, 2, 1), "W": W}, BAND, "ambiguous"),
     "F forgotten": ({"Y": Y[0, 0], "W": W}, "", "transmit beams need F"),
     "W transposed": ({**ONE, "Y": Y[0, 0, :6], "W": W[:, :6].T}, "", "if W is stored as beams × antennas"),
-    "antennas": (ONE, "--set system.rx.shape=[4,4]", "has 16 antenna(s), but W is 8 × 8"),
+    "antennas": (ONE, "--set system.rx.shape=[4,4]", "has 16 antennas, but W is 8 × 8"),
     "antennas without F": ({"Y": UPLINK[0, 0], "W": W}, "--set system.tx.antennas=3", "without F"),
     "beams": (ONE, "--set system.rx.shape=[2,4] --set system.rx.beams=4", "system.rx.beams is 4"),
     "chains": (ONE, "--set system.rx.rf_chains=2 --set system.rx.connection=partial", "form 1 subarray"),
@@ -122,6 +122,19 @@ def test_the_scenarios_carrier_wins_over_the_files_with_a_warning(cli):
     cli("generate small.yaml -o d.npz --set system.carrier_hz=28e9")
     assert "but the file's is 2.8e+10" in " ".join(cli(f"{LS} --set system.carrier_hz=60e9").split())
     assert np.load("o.npz")["carrier_hz"] == 60e9
+
+
+def test_a_stack_of_one_shows_its_paths(cli):
+    cli("generate small.yaml --trials 1 -o d.npz")
+    assert "Found" in cli("estimate d.npz -o o.npz")
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat"])
+def test_a_generated_file_is_a_channel_file_even_with_as_many_trials_as_subcarriers(cli, suffix):
+    cli(f"generate small.yaml {BAND} -o d.{suffix}")
+    cli(f"run small.yaml {BAND} -o drawn.h5")
+    cli(f"run small.yaml {BAND} -o read.h5 --set 'channel={{model: file, path: d.{suffix}, normalise: false}}'")
+    np.testing.assert_allclose(xlsim.read_results("read.h5").nmse, xlsim.read_results("drawn.h5").nmse, rtol=1e-6)
 
 
 def test_variables_are_found_inside_structs(cli):

@@ -5,6 +5,7 @@ import numpy as np
 from xlsim.cli.path_table import show_paths
 from xlsim.cli.quality_text import show_quality
 from xlsim.cli.terminal import say, warn
+from xlsim.errors import counted
 from xlsim.matrices.axes import listed
 from xlsim.physics.arrays import AntennaArray
 from xlsim.scenario.sections.system import ArraySettings
@@ -27,9 +28,8 @@ def describe(estimated: Estimated) -> None:
     estimates = [estimate for estimate in estimated.estimates if estimate]
     if stack.stacked:
         skipped = stack.count - len(estimates)
-        counted = f"{stack.count:,} measurement" + "s" * (stack.count > 1)
-        say(counted + f"; skipped {skipped:,} whose Y is all zeros" * bool(skipped))
-    else:
+        say(counted(stack.count, "measurement") + f"; skipped {skipped:,} whose Y is all zeros" * bool(skipped))
+    if stack.count == 1:
         show_paths("Found", estimates[0].paths, system)
     show_quality(estimates)
     for warning in estimated.warnings:
@@ -37,11 +37,11 @@ def describe(estimated: Estimated) -> None:
 
 
 def _describe_array(end: str, array: AntennaArray, settings: ArraySettings, absence: str) -> None:
-    parts = f"{array.rf_chains} " + ("subarray(s)" if array.connection == "partial" else "fully-connected RF chain(s)")
+    parts = counted(array.rf_chains, "subarray" if array.connection == "partial" else "fully-connected RF chain")
     if array.antennas == 1:
-        say(f"{end}: 1 antenna, {array.beams} beam(s)")
+        say(f"{end}: 1 antenna, {counted(array.beams, 'beam')}")
     else:
-        say(f"{end}: {array.antennas} antennas, {parts}, {array.beams} beams")
+        say(f"{end}: {array.antennas} antennas, {parts}, {counted(array.beams, 'beam')}")
         is_stated = GEOMETRY_KEYS & settings.model_fields_set
         say(f"  {_geometry(array)}" + " (assumed; state another with --scenario)" * (not is_stated))
     if absence:

@@ -7,6 +7,7 @@ import typer
 
 from xlsim.cli import options
 from xlsim.cli.terminal import say, warn
+from xlsim.errors import counted
 from xlsim.files import check_output
 
 
@@ -38,4 +39,4 @@ def generate(
         for caution in cautions(plan):
             warn(caution)
         write_dataset(plan, output, training)
-    say(f"Wrote {plan.scenario.trials:,} {'training ' * training}trials to {output}")
+    say(f"Wrote {counted(plan.scenario.trials, 'training ' * training + 'trial')} to {output}")

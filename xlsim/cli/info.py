@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING
 from xlsim.cli import options
 from xlsim.cli.settings_text import settings_text
 from xlsim.cli.terminal import say, show_table, warn
+from xlsim.errors import counted
 from xlsim.results.wording import with_role
 
 if TYPE_CHECKING:
     from xlsim.physics.arrays import AntennaArray, System
+
+NO_FORMULA = "no formula"
 
 
 def info(
@@ -25,7 +28,8 @@ def info(
     with Plan(options.draft_from_flags(scenario, assignments, estimators).build()) as plan:
         unread = set.intersection(*(point.settings.channel.unread_keys(point.system) for point in plan.points))
         say(settings_text(resolved_scenario(plan), unread))
-        say(f"{len(plan.points):,} sweep point(s) × {plan.scenario.trials:,} trials × {len(plan.entries)} estimator(s)")
+        sizes = {"sweep point": len(plan.points), "trial": plan.scenario.trials, "estimator": len(plan.entries)}
+        say(" × ".join(counted(size, noun) for noun, size in sizes.items()))
         if stack := plan.points[0].stack:
             say(f"{stack.count:,} channel matrices in {stack.file.path.name}")
         say()
@@ -36,8 +40,9 @@ def info(
         for entry in plan.entries:
             counts = [count for point in plan.points if (count := point.methods[entry.label].operations()) is not None]
             label = with_role(entry.label, entry.kind.role)
-            rows.append((label, _span(counts, ".3g") if counts else "no formula"))
-        show_table(["Estimator", "Operations per trial (as in Table I)"], rows)
+            rows.append((label, _span(counts, ".3g") if counts else NO_FORMULA))
+        if any(operations != NO_FORMULA for _, operations in rows):
+            show_table(["Estimator", "Operations per trial (as in Table I)"], rows)
         for caution in cautions(plan):
             warn(caution)
 

@@ -16,10 +16,13 @@ TRUSTED_SHARE = 0.5
 
 def show_quality(estimates: Sequence["Estimate"]) -> None:
     """Means over the estimates that state each figure, and warnings with counts."""
+    from xlsim.results.statistics import decibels
+
     is_stack = len(estimates) > 1
     if errors := _known([estimate.predicted_nmse for estimate in estimates]):
         say(
-            f"Predicted NMSE: {_decibels(fmean(errors))}" + f" on average, {_decibels(max(errors))} at worst" * is_stack
+            f"Predicted NMSE: {decibels(fmean(errors)):.1f} dB"
+            + f" on average, {decibels(max(errors)):.1f} dB at worst" * is_stack
         )
     shares = {
         "paths": _known([estimate.path_share for estimate in estimates]),
@@ -48,7 +51,3 @@ def _explained(estimate: "Estimate") -> float:
 
 def _known(values: list[float]) -> list[float]:
     return [value for value in values if not math.isnan(value)]
-
-
-def _decibels(ratio: float) -> str:
-    return f"{10 * math.log10(ratio) if ratio > 0 else -math.inf:.1f} dB"

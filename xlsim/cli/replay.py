@@ -1,8 +1,9 @@
 """xlsim replay."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,6 +12,10 @@ from xlsim.cli.path_table import show_paths
 from xlsim.cli.quality_text import show_quality
 from xlsim.cli.terminal import say, warn
 from xlsim.results.wording import marked, value_text
+
+if TYPE_CHECKING:
+    from xlsim.physics.arrays import System
+    from xlsim.physics.paths import Path as TruePath
 
 
 def replay(
@@ -55,5 +60,15 @@ def replay(
     if geometry := again.trial.channel.geometry:
         show_paths("True", geometry.paths, system)
     show_paths("Found", again.estimate.paths, system)
+    if geometry and again.estimate.paths:
+        _explain_differences(geometry.paths, system)
     show_quality([again.estimate])
     say(f"Wrote {output}")
+
+
+def _explain_differences(paths: Sequence["TruePath"], system: "System") -> None:
+    """Where a perfect estimate would still not list the true values."""
+    if system.subcarriers > 1:
+        say(f"These subcarriers show a delay only modulo {1e9 * system.subcarriers / system.bandwidth_hz:.4g} ns.")
+    if 1 in (system.rx.antennas, system.tx.antennas) and sum(not math.isnan(path.range_m) for path in paths) > 1:
+        say("A scattered path's true range is both legs; one array sees only its own.")

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from xlsim.errors import InputError, suggest
+from xlsim.errors import InputError, counted, suggest
 from xlsim.matrices.axes import TRIAL, Axes, NamedArray, listed
 from xlsim.matrices.measurement_axes import BEAM_AXES, SUBCARRIER, Hints, find_axes, shapes_text
 from xlsim.matrices.reading import ArrayFile, StoredArray
@@ -110,7 +110,7 @@ class MeasurementStack:
         if axes:
             return axes
         terms = [f"Y's axes as {listed(hints.axes)}" if hints.axes else f"trials {hints.trial_axis or 'first or last'}"]
-        terms += [f"{hints.subcarriers} subcarrier(s)"] * bool(hints.subcarriers)
+        terms += [counted(hints.subcarriers, "subcarrier")] if hints.subcarriers else []
         terms += [f"the scenario's {hints.rx_antennas} antennas for want of W"] * bool(hints.rx_antennas and not W)
         terms += ["one transmit antenna for want of F"] * (not F)
         advice = "W and F must be antennas × beams"

@@ -140,7 +140,7 @@ class Plan:
                     self.entries.remove(entry)
                     for earlier in self.points:
                         del earlier.methods[entry.label]
-                    self.skipped.append(f"{error.problem}; it is left out of the default estimators")
+                    self.skipped.append(f"{error.problem}. So {entry.label} is left out of the default estimators")
             memory.check_worker(system, settings.pilots.noise, methods.values())
         return Point(settings, system, methods, stack)
 

@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from xlsim.errors import InputError, SettingError
+from xlsim.errors import InputError, SettingError, counted
 from xlsim.fields import validated
 from xlsim.matrices.measurement_stack import Variables
 from xlsim.physics.arrays import SPEED_OF_LIGHT
@@ -72,7 +72,7 @@ def _place(stated: dict[str, Any], array: ArraySettings, positions: Any, carrier
     if positions.ndim > 2 or positions.shape[1] not in (2, 3) or not np.isfinite(positions).all() or carrier_hz <= 0:
         raise InputError(f"{subject} must be finite and antennas × 2 or 3, in metres, with a positive carrier_hz")
     if stated.setdefault("antennas", len(positions)) != len(positions):
-        raise InputError(f"{subject} place {len(positions)} antenna(s), but the scenario has {array.antennas}")
+        raise InputError(f"{subject} place {counted(len(positions), 'antenna')}, but the scenario has {array.antennas}")
     if GEOMETRY_KEYS & array.model_fields_set:
         if not array.shape and not array.positions:
             array = array.model_copy(update={"antennas": len(positions)})

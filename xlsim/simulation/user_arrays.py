@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from xlsim.errors import InputError
+from xlsim.errors import InputError, counted
 from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.ndarrays import Complexes, Indices
 from xlsim.scenario.sections.system import ArraySettings, SystemSettings
@@ -65,7 +65,7 @@ def array_behind(
     found = f"{name} is {antennas} × {count}" if is_given else f"without {name}, the data have {antennas}"
     must_agree = is_binding(settings) or not is_given
     if must_agree and stated_antennas(settings) not in (None, antennas):
-        raise InputError(f"the scenario's {key} has {settings.antennas} antenna(s), but {found}")
+        raise InputError(f"the scenario's {key} has {counted(settings.antennas, 'antenna')}, but {found}")
     if must_agree and "beams" in settings.model_fields_set and settings.beams != count:
         raise InputError(f"the scenario's {key}.beams is {settings.beams}, but {found}; change it or leave it out")
     if antennas % math.prod(settings.tiles):
@@ -81,7 +81,7 @@ def array_behind(
     if chains and (count % chains if is_full else chains not in owners):
         raise InputError(
             f"the scenario's {key}.rf_chains is {chains}, but the {count} beams of {name} "
-            + ("do not fill time slots of that many" if is_full else f"form {max(owners)} subarray(s)")
+            + ("do not fill time slots of that many" if is_full else f"form {counted(max(owners), 'subarray')}")
         )
     chains = chains or max(owners)
     shown = {"antennas": antennas, "beams": count, "rf_chains": chains, "connection": "full" if is_full else "partial"}
