@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from xlsim.cli.signals import stop_if_interrupted
-from xlsim.errors import RunError
+from xlsim.errors import RunError, counted
 from xlsim.files import reason
 
 PLAIN_PROGRESS_SECONDS = 5.0
@@ -111,7 +111,7 @@ class _PlainProgress:
         stop_if_interrupted()
         now = time.monotonic()
         if not self._announced:
-            tell(f"Running {total:,} trials" if total else "Nothing is missing")
+            tell(f"Running {counted(total, 'trial')}" if total else "Nothing is missing")
             self._announced = True
         elif now - self._last >= PLAIN_PROGRESS_SECONDS:
             left = (
