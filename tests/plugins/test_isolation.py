@@ -108,6 +108,14 @@ def test_the_programs_own_modules_are_neither_used_nor_replaced(write, small, nm
     assert sys.path == path
 
 
+def test_a_module_and_a_namespace_package_of_one_name_do_not_confuse_inspect(write, small, nmse_of_gain):
+    # PyTorch and pydantic look at the stack like this.
+    looking = f"import inspect\ndef f(obs):\n inspect.getmodule(None, __file__ + str(GAIN))\n {RETURN}"
+    write({"a/est.py": f"from models import GAIN\n{looking}", "a/models.py": "GAIN = 1"})
+    write({"b/est.py": f"from models.net import GAIN\n{looking}", "b/models/net.py": "GAIN = 9"})
+    np.testing.assert_allclose(xlsim.run(small(*BOTH)).nmse, [nmse_of_gain(1), nmse_of_gain(9)])
+
+
 def test_threads_and_nested_calls_get_their_own_helpers(write, small):
     write_both(write, "inside a function")
     nested = "import xlsim\ndef f(obs):\n H = xlsim.estimate(obs, 'b/est.py:f').H\n from models import net\n"

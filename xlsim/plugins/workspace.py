@@ -1,9 +1,10 @@
 """Each plug-in's own `sys.modules` and `sys.path`, so that helpers of the same name never meet."""
 
+import inspect
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from types import CodeType, ModuleType
@@ -75,6 +76,7 @@ class Workspace:
         hidden = [name for name in list(sys.modules) if f"{name}.".startswith(clashing)] if clashing else []
         outside = {name: sys.modules.pop(name) for name in {*hidden, *self.modules} if name in sys.modules}
         sys.modules.update(self.modules)
+        _forget_files([*self.names, *outside])
         before, outer_path = list(sys.modules), sys.path
         sys.path = self.path
         sys.meta_path.insert(0, self)
@@ -86,6 +88,7 @@ class Workspace:
             own = [*self.modules, *(name for name in added if self._owns(sys.modules[name]))]
             self.modules = {name: sys.modules.pop(name) for name in own if name in sys.modules}
             sys.modules.update(outside)
+            _forget_files(own)
             self.path, sys.path = sys.path, outer_path
             # A relative entry, such as "lib", means another folder to each plug-in.
             for entry in set(self.path).difference(outer_path):
@@ -94,6 +97,13 @@ class Workspace:
 
     def _owns(self, module: object) -> bool:
         return module_file(module) in self.sources or is_users(module)
+
+
+def _forget_files(names: Iterable[str]) -> None:
+    """`inspect` remembers each module name's file, and raises once that name is a namespace package instead."""
+    remembered = getattr(inspect, "_filesbymodname", {})
+    for name in names:
+        remembered.pop(name, None)
 
 
 def _holds_module(stem: str) -> bool:
