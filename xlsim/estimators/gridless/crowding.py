@@ -2,13 +2,10 @@
 
 import math
 
-import numpy as np
-
 from xlsim.estimators.gridless.evidence import Evidence
-from xlsim.estimators.gridless.fitting import Fit, refine
+from xlsim.estimators.gridless.fitting import Fit
 from xlsim.estimators.gridless.neighbourhood import are_neighbours, surroundings
 from xlsim.estimators.gridless.reshaping import with_new_profiles
-from xlsim.estimators.gridless.twins import unevenness
 from xlsim.estimators.gridless.view import SeenWave
 from xlsim.physics.ndarrays import Reals
 
@@ -19,9 +16,9 @@ HIDDEN_SHARE = 0.6
 # The channel is diffuse once the paths' crowdings, less 1 each, add up to this. Four equal paths side by side give 3.
 MOST_SUSPICION = 4.0
 # A neighbourhood with this share of the signal is worth settling path by path, as a near link's ground reflection is.
-DOMINANT_SHARE = 0.7
-# Or once one neighbourhood would take this many paths.
-CLUSTER_PATHS = 8
+DOMINANT_SHARE = 0.6
+# Or once one neighbourhood would take this many paths; a dominant or shadowed one may take more.
+CLUSTER_PATHS, MOST_PATHS = 4.5, 8
 # Or if, with a few paths known, the residual would take this many times the most paths allowed.
 FEW_PATHS, HOPELESS = 6, 1.5
 
@@ -33,38 +30,41 @@ class Crowding:
         self._evidence, self._max_paths = evidence, max_paths
         self._suspicion, self.is_diffuse = 0.0, False
         self._suspects: list[Fit] = []
+        self._examined: list[tuple[Reals, float]] = []
 
     def is_suspect(self, terms: Reals) -> bool:
         """Whether these terms lie near a path that may be a ray."""
         return any(are_neighbours(path.view.space, terms, path.seen[0].terms[None])[0] for path in self._suspects)
 
+    def start_over(self) -> None:
+        """Forget the suspicion so far, which a new profile has explained."""
+        self._suspicion, self._suspects = 0.0, []
+
     def examine(self, path: Fit, known: list[SeenWave]) -> Fit:
         """Weigh a new path, fitted alone. Returns it, with its visible region if that is what crowds it."""
         view, terms, strength = path.view, path.seen[0].terms, float(path.energies[0])
+        self._examined.append((terms, strength))
         size, stated = self._evidence.size, self._evidence.stated_noise
         excess = path.misfit - (size + 3 * math.sqrt(size)) * (stated or 0)
         if stated is not None and len(known) >= FEW_PATHS and excess > HOPELESS * self._max_paths * strength:
             self.is_diffuse = True
             return path
-        neighbours = (
-            int(are_neighbours(view.space, terms, np.array([wave.terms for wave in known])).sum()) if known else 0
-        )
+        near = [each.wave for each in known if are_neighbours(view.space, terms, each.terms)]
+        neighbours, is_by_shadow = len(near), any(any(wave.profiles) for wave in near)
         if neighbours < 2 and excess < SUSPECT * strength:
             return path
         around = surroundings(view, terms, path.residual)
         crowding = max(around.excess - 2 * around.deviation, 0) / strength
+        nearby = sum(each for other, each in self._examined if are_neighbours(view.space, terms, other))
+        is_dominant = nearby + around.excess > DOMINANT_SHARE * (self._evidence.total - size * (stated or 0))
         if crowding > SUSPECT:
-            if not neighbours and unevenness(path)[0] > 1 and (hidden := with_new_profiles(path, 0)) is not path:
-                hidden = refine(hidden, path.noise, 3)
-                if path.misfit - hidden.misfit > HIDDEN_SHARE * around.excess:
-                    return hidden
-            if not self._is_dominant(path, len(known) - neighbours, around.excess):
+            hidden = with_new_profiles(path, 0) if is_by_shadow or not neighbours else path
+            if path.misfit - hidden.misfit > HIDDEN_SHARE * around.excess:
+                return hidden
+            # Beside a shadowed path, the crowd is more likely another one's sidebands.
+            if not is_by_shadow and not is_dominant:
                 self._suspects.append(path)
                 self._suspicion += crowding - 1
-        self.is_diffuse = self._suspicion >= MOST_SUSPICION or neighbours + 1 + crowding >= CLUSTER_PATHS
+        most = MOST_PATHS if is_dominant or is_by_shadow else CLUSTER_PATHS
+        self.is_diffuse = self._suspicion >= MOST_SUSPICION or neighbours + 1 + crowding >= most
         return path
-
-    def _is_dominant(self, path: Fit, elsewhere: int, around: float) -> bool:
-        """Whether the path's neighbourhood, with that much left `around` it, holds most of the signal."""
-        signal = self._evidence.total - self._evidence.size * (self._evidence.stated_noise or 0)
-        return not elsewhere and self._evidence.total - path.misfit + around > DOMINANT_SHARE * signal

@@ -47,7 +47,7 @@ def central_patches(space: WaveSpace) -> list[Patch]:
         if len(rows) + len(columns) == sum(map(len, kept)):
             break
         kept = [kept[0][rows], kept[1][columns]]
-        space = WaveSpace(replace(space.system, rx=rx, tx=tx), space.min_distance)
+        space = WaveSpace(replace(space.system, rx=rx, tx=tx), space.min_distance, expects_near=True)
         patches.insert(0, Patch(space, (kept[0], kept[1])))
     return [replace(patch, grid=make_grid(patch.space)) if at < STARTS else patch for at, patch in enumerate(patches)]
 

@@ -17,18 +17,18 @@ from xlsim.search.precision import squared_magnitude
 OVERSAMPLING = 2
 # Radians at the array's edge between the grid's curvatures.
 CURVATURE_STEP = 2.5
-# Cells per wavelength for antennas off any lattice. It loses under 1 dB at endfire.
-CELLS_PER_WAVELENGTH = 4
-# A finer lattice than this, in cells per wavelength, costs more than its exactness is worth.
-FINEST_LATTICE = 6
+# Cells per wavelength for antennas off any lattice. It loses 0.4 dB at endfire.
+CELLS_PER_WAVELENGTH = 6
 
 
 def lattice_shape(offsets: Reals, wavenumbers: Reals) -> tuple[list[float], list[int]]:
     """The cell size in metres, and the FFT's length, along each axis."""
     wavelength, steps, sizes = 2 * np.pi / wavenumbers[-1], [], []
+    # A solid array's grid grows with the cube of that, so it makes do with fewer.
+    cells = CELLS_PER_WAVELENGTH if offsets.shape[1] < 3 else CELLS_PER_WAVELENGTH * 2 / 3
     for along in offsets.T:
         step = lattice_step(along) or 0.0
-        steps.append(step if step * FINEST_LATTICE >= wavelength else wavelength / CELLS_PER_WAVELENGTH)
+        steps.append(step if step * CELLS_PER_WAVELENGTH >= wavelength else wavelength / cells)
         sizes.append(fft.next_fast_len(OVERSAMPLING * (round(np.ptp(along) / steps[-1]) + 1)))
     return steps, sizes
 

@@ -14,7 +14,11 @@ from xlsim.estimators.gridless.space import WaveSpace
 from xlsim.estimators.gridless.view import SeenWave, Wave
 from xlsim.physics.ndarrays import Reals
 
-MOST_HOPS, MOST_COMBINATIONS, MOST_STEPS = 4, 26, 12
+MOST_STEPS = 12
+# Lobes to each side that a posterior mean, or a search of exact copies, reaches; and the most copies that are tried.
+MOST_PERIODS, MOST_COPIES = 4, 40
+# A copy is refined if it falls short by less than this share of the path's energy.
+LIKELY_LOSS = 0.05
 # Another lobe must be better by this many noise variances; among equals, the one nearest to broadside is kept.
 BETTER = 0.05
 # Lobe numbers are uncertain by no more than about this many, which keeps faint paths from sliding away.
@@ -46,7 +50,7 @@ def between_lobes(fit: Fit) -> Fit:
     """The fit with each lobe number at its posterior mean, which errs less than the likeliest whole number does."""
 
     def mean(value: float, variance: float) -> float:
-        lobes = round(value) + np.arange(-MOST_HOPS, MOST_HOPS + 1)
+        lobes = round(value) + np.arange(-MOST_PERIODS, MOST_PERIODS + 1)
         return float(lobes @ softmax(-((lobes - value) ** 2) / (2 * variance)))
 
     if not fit.view.space.family.slips:
@@ -88,45 +92,48 @@ class Copies:
 
     def __init__(self, space: WaveSpace) -> None:
         self._space = space
-        choices = [[0.0, lobe.step, -lobe.step] if lobe and lobe.slip is None else [0.0] for lobe in space.lobes]
-        steps = sorted(itertools.product(*choices), key=np.count_nonzero)[1 : MOST_COMBINATIONS + 1]
-        self._steps = np.zeros((len(steps), space.family.size))
-        self._steps[:, space.family.directions] = np.reshape(steps, (len(steps), len(choices)))
+        periods = [lobe.step if lobe and lobe.slip is None else math.inf for lobe in space.lobes]
+        reaches = [min(int(2 * VISIBLE / period), MOST_PERIODS) for period in periods]
+        multiples = [each for each in itertools.product(*(range(-reach, reach + 1) for reach in reaches)) if any(each)]
+        self._steps = np.zeros((len(multiples), space.family.size))
+        self._steps[:, space.family.directions] = np.reshape(multiples, (len(multiples), len(periods))) * np.nan_to_num(
+            periods, posinf=0
+        )
         # Half-wavelength arrays have a copy only for waves near endfire.
-        self._nearest = min((choice[1] for choice in choices if len(choice) > 1), default=math.inf)
-        self.count = len(steps) * (self._nearest < 2 / VISIBLE)
+        self._nearest = min(periods, default=math.inf)
+        self.count = min(len(multiples), MOST_COPIES) * (self._nearest < 2 / VISIBLE)
 
     def exist_for(self, seen: SeenWave) -> bool:
         return self._nearest < VISIBLE + max(map(abs, seen.terms[self._space.family.directions].tolist()), default=0)
 
-    def _around(self, terms: Reals) -> Reals:
-        """The terms on those neighbouring copies that a wave can come from, one to a row."""
+    def _of(self, terms: Reals) -> Reals:
+        """The terms on the copies that a wave can come from, one to a row, from broadside outward."""
         moved = terms + self._steps
-        lengths = [np.linalg.norm(moved[:, list(end.direction)], axis=1) for end in self._space.family.ends]
-        return np.asarray(moved[np.maximum(*lengths) < VISIBLE])
+        lengths = np.maximum(
+            *(np.linalg.norm(moved[:, list(end.direction)], axis=1) for end in self._space.family.ends)
+        )
+        return np.asarray(moved[np.argsort(lengths)[: min(np.count_nonzero(lengths < VISIBLE), MOST_COPIES)]])
 
     def best(self, alone: Fit) -> Fit:
-        """A fit of one path, moved from copy to neighbouring copy while that helps."""
-        space = self._space
+        """A fit of one path, on the copy that suits it best."""
+        space, wave = self._space, alone.waves[0]
 
         def rank(fit: Fit) -> float:
             return fit.promised_cost / fit.noise + space.prices[fit.waves[0].model]
 
-        tried = [alone.seen[0].terms]
-        for _ in range(MOST_HOPS):
-            seen, rivals = alone.seen[0], []
-            # A second-order wave is the same on every copy; only a sphere can tell them apart.
-            models = dict.fromkeys([seen.wave.model, *[space.spherical] * (seen.wave.model is space.coupled)])
-            for terms in self._around(seen.terms):
-                if np.abs(np.array(tried) - terms)[:, space.family.directions].max(axis=1).min() > self._nearest / 2:
-                    tried.append(terms)
-                    waves = [Wave(model, model.nearest(terms), seen.wave.profiles, seen.wave.legs) for model in models]
-                    rivals += [alone.with_waves([wave]) for wave in waves]
-            best = min(rivals, key=rank, default=alone)
-            if rank(best) > rank(alone) - BETTER:
-                break
+        # A second-order wave is the same on every copy, unless it squints; only a sphere can tell them apart.
+        is_second_order = wave.model is space.coupled or (
+            wave.model is space.point and len(space.family.directions) < 3
+        )
+        models = [wave.model] * (bool(space.family.delay) or not is_second_order) + [space.spherical] * is_second_order
+        rivals = (
+            alone.with_waves(
+                [Wave(model, model.nearest(terms), wave.profiles, wave.legs if model is wave.model else "parabolic")]
+            )
+            for terms in self._of(alone.seen[0].terms)
+            for model in models
+        )
+        best = min(rivals, key=rank, default=alone)
+        if rank(best) < rank(alone) + LIKELY_LOSS * alone.energies[0] / alone.noise:
             best = refine(best, best.noise / 2, MOST_STEPS)
-            if rank(best) > rank(alone) - BETTER:
-                break
-            alone = best
-        return alone
+        return best if rank(best) < rank(alone) - BETTER else alone

@@ -9,6 +9,7 @@ from xlsim.estimators.gridless.fitting import Fit, refine
 from xlsim.estimators.gridless.neighbourhood import neighbour_count, peak_around
 from xlsim.estimators.gridless.peaks import first_wave
 from xlsim.estimators.gridless.reshaping import suspect_axes, with_new_profiles, with_shared_profile
+from xlsim.estimators.gridless.sidebands import gathered
 from xlsim.estimators.gridless.twins import twin_of, unevenness
 from xlsim.estimators.gridless.view import BAND, View
 from xlsim.physics.ndarrays import Complexes
@@ -43,16 +44,24 @@ class Moves:
             if f"shared {axis}" not in self.refused and captured < 2 * excess * _peak_share(view, axis)
         ]
 
-    def reshapings(self, fit: Fit, path: Fit | None) -> dict[str, Fit]:
-        """The new profile that gains most, with any close rival; nothing if `path`, fitted alone, is better."""
+    def reshapings(self, fit: Fit, path: Fit | None, parent: int | None) -> dict[str, Fit]:
+        """The new profile that gains most, with any close rival; nothing if `path`, fitted alone, is better.
+
+        Args:
+            parent: The known path whose sideband `path` seems to be.
+        """
         captured = float(path.energies[0]) if path else 0.0
         suspects = self.suspects(fit.view, fit.measurements - fit.residual, fit.residual, captured)
         trials = {("shared", axis): with_shared_profile(fit, axis) for axis in suspects}
         # Paths take turns, the most uneven first, since each one's misfit disturbs the others' profiles.
-        for index in self._uneven(fit, "own"):
+        named = [] if parent is None or f"own {parent}" in self.refused else [parent]
+        for index in dict.fromkeys(named + self._uneven(fit, "own")):
             if (reshaped := with_new_profiles(fit, index)) is not fit:
                 trials["own", index] = reshaped
                 break
+        if path and f"gathered {len(fit.seen)}" not in self.refused and (few := gathered(fit, path.seen[0].terms)):
+            reshaped = with_new_profiles(few, len(few.seen) - 1)
+            trials["gathered", len(fit.seen)] = fit if reshaped is few else reshaped
         gains = {move: self._evidence.advantage(trial, fit) for move, trial in trials.items() if trial is not fit}
         if not gains or max(gains.values()) <= 0:
             return {}

@@ -10,7 +10,9 @@ from xlsim.estimators.gridless.evidence import Evidence
 from xlsim.estimators.gridless.fitting import Fit
 from xlsim.estimators.gridless.moves import Moves
 from xlsim.estimators.gridless.peaks import DEFAULT_MAX_PATHS, PathSearch, Peak, PeakFinder
+from xlsim.estimators.gridless.reshaping import has_profiles
 from xlsim.estimators.gridless.settling import Settler
+from xlsim.estimators.gridless.sidebands import parent_of
 from xlsim.estimators.gridless.view import SeenWave, View
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes
@@ -57,7 +59,7 @@ class Pursuit:
         while True:
             known = best.seen if best else []
             path = self._next_path(best)
-            starts = self._moves.reshapings(best, path) if best else {}
+            starts = self._moves.reshapings(best, path, parent_of(self._peak, known) if path else None) if best else {}
             if path and not starts:
                 path = self._crowding.examine(path, known)
                 if self._crowding.is_diffuse or len(known) >= self._search.max_paths:
@@ -74,6 +76,8 @@ class Pursuit:
                 return Paths(better or best, "limit", self._peak)
             if better:
                 best = better
+                if "paths" not in starts and has_profiles(best):
+                    self._crowding.start_over()
             elif "paths" in starts:
                 return Paths(best, "noise", self._peak)
             else:
@@ -121,12 +125,14 @@ class Pursuit:
         return Fit(path.view, self._measurements, seen, self._evidence.fitting_noise(energy(residual), len(seen)))
 
     def _may_be_misfit(self, seen: list[SeenWave]) -> bool:
-        """Whether the peak lies within a known path's beams, or the residual looks like errors of gain."""
+        """Whether the peak lies within a known path's beams, is its sideband, or looks like errors of gain."""
         space, peak, terms = self._search.space, self._peak, np.array([wave.terms for wave in seen])
         widths = OVERLAP_RADIANS + np.abs(terms) @ space.coupling_phases
         if np.any(np.abs(space.wrapped(terms - peak.terms) * space.beam_phases).max(axis=1, initial=0) <= widths):
             # Among rays, settling would be wasted.
             return not self._crowding.is_suspect(peak.terms)
+        if not self._crowding.is_suspect(peak.terms) and parent_of(peak, seen) is not None:
+            return True
         return peak.captured < FAINT_SHARE * self._evidence.total and self._suspects_gain_errors()
 
     def _suspects_gain_errors(self) -> bool:

@@ -11,6 +11,10 @@ from xlsim.estimators.gridless.view import BAND, PLAIN, RX, TX, View, with_profi
 
 # A path stays one if it has this many times the diffuse power around it. Otherwise it is a ray, and joins the cells.
 STANDS_OUT = 8.0
+# A shadowed path needs less, since cells describe its sidebands poorly.
+SHADOW_STANDS_OUT = 2.0
+# A wave this many times as curved as the strongest, and as any at min_distance, only imitates rays through few beams.
+MOST_CURVED = 6.0
 # Errors of the antennas' gains can be told from diffuse power only if paths carry this share of the signal.
 PATH_SHARE_FOR_GAINS = 0.5
 
@@ -25,8 +29,12 @@ def sharp_paths(fit: Fit, evidence: Evidence) -> Fit | None:
     arounds = [surroundings(view, each, fit.residual) for each in terms]
     diffuse = np.array([max(around.excess - 2 * around.deviation, 0) for around in arounds])
     neighbours = are_neighbours(view.space, terms[:, None], terms)
-    is_ray = np.zeros(len(terms), bool)
-    while (more := ~is_ray & (fit.energies < STANDS_OUT * (diffuse + neighbours @ (fit.energies * is_ray)))).any():
+    curvatures = np.abs(terms[:, [term for end in view.space.family.ends for term in end.curvature]]).max(
+        axis=1, initial=0
+    )
+    is_ray = curvatures > MOST_CURVED * max(curvatures[fit.energies.argmax()], 0.5 / view.space.min_distance)
+    needed = np.array([SHADOW_STANDS_OUT if any(wave.profiles) else STANDS_OUT for wave in fit.waves])
+    while (more := ~is_ray & (fit.energies < needed * (diffuse + neighbours @ (fit.energies * is_ray)))).any():
         is_ray |= more
     waves = [wave for wave, drop in zip(fit.waves, is_ray, strict=True) if not drop]
     signal = evidence.total - evidence.size * min(evidence.stated_noise or math.inf, fit.misfit / evidence.size)

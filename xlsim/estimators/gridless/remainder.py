@@ -63,7 +63,7 @@ def best_account(
     accounts = [Account(search, bare, measurements, None, evidence, cells=is_small or not sharp)]
     if sharp:
         accounts.append(Account(search, sharp.view, measurements, sharp, evidence, cells=True))
-    if found.fit and found.is_settled and sharp is not found.fit:
+    if found.fit and found.ending == "noise" and sharp is not found.fit:
         accounts.append(Account(search, found.fit.view, measurements, found.fit, evidence, cells=False))
     best = min(accounts, key=lambda account: account.cost)
     return best, accounts[0].white_cost - best.cost

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from xlsim.estimators.gridless.band_response import band_response
-from xlsim.estimators.gridless.fitting import Fit
+from xlsim.estimators.gridless.fitting import Fit, refine
 from xlsim.estimators.gridless.gain_errors import gain_errors
 from xlsim.estimators.gridless.profile_equations import can_vary, equations
 from xlsim.estimators.gridless.view import AXES, BAND, View, with_profile
@@ -18,6 +18,8 @@ from xlsim.physics.ndarrays import Complexes
 SUSPICIOUS = 4.0
 # A slope across the band gains this many noise variances by chance about once in 3000 times.
 SUSPICIOUS_SLOPE = 8.0
+# A new profile and its wave take turns this often, for as long as the wave gains this many noise variances.
+STRAIGHTENINGS, STRAIGHTENING_STEPS, NOTICEABLE_BEND = 3, 3, 20.0
 
 
 def has_profiles(fit: Fit) -> bool:
@@ -80,10 +82,20 @@ def with_own_profile(fit: Fit, index: int, axis: int) -> Fit:
 
 def with_new_profiles(fit: Fit, index: int) -> Fit:
     """The fit with one wave given every further profile of its own that pays; the same fit if none does."""
+    alone = reshaped = fit.alone(index)
     for axis in AXES:
-        if fit.waves[index].profiles[axis] is None:
-            fit = with_own_profile(fit, index, axis)
-    return fit
+        if alone.waves[0].profiles[axis] is None:
+            reshaped = with_own_profile(reshaped, 0, axis)
+    if reshaped is alone:
+        return fit
+    # Fitted as if it were whole, the wave has bent toward its brightest part, and now straightens.
+    for _ in range(STRAIGHTENINGS):
+        before, reshaped = reshaped.cost, refine(reshaped, fit.noise, STRAIGHTENING_STEPS)
+        if before - reshaped.cost < NOTICEABLE_BEND * fit.noise:
+            break
+        for axis in AXES:
+            reshaped = with_own_profile(reshaped, 0, axis)
+    return fit.replaced(index, reshaped.seen) if any(reshaped.waves[0].profiles) else fit
 
 
 def refreshed(fit: Fit) -> Fit:

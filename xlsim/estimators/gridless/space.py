@@ -22,6 +22,9 @@ LEAST_SPREAD_RADIANS = 0.1
 class WaveSpace:
     """Data is held with the axes (rx, tx, subcarrier).
 
+    Args:
+        expects_near: Whether the waves that are looked for are known to be near.
+
     Attributes:
         offsets: Each end's antennas in metres, shapes (antennas, dimensions).
         shifts: Each subcarrier's wavenumber less the carrier's, shape (subcarriers,).
@@ -31,7 +34,7 @@ class WaveSpace:
         prices: The models that a path may have, and what each must gain, in noise variances, to be chosen.
     """
 
-    def __init__(self, system: System, min_distance: float) -> None:
+    def __init__(self, system: System, min_distance: float, expects_near: bool = False) -> None:
         self.system, self.min_distance = system, min_distance
         self.offsets = system.rx.layout.offsets, system.tx.layout.offsets
         self.shifts = system.wavenumbers - system.wavenumber
@@ -55,16 +58,18 @@ class WaveSpace:
         self.edge_phases[: len(corners)] = system.wavenumber * np.abs(corners[:, 0])
         self.edge_phases[list(family.slips)] = [np.abs(slip).max() for _, _, slip in self._slips]
         self.edge_phases[list(family.delay)] = self.shifts[-1]
-        self._precisions = self._prior_precisions()
+        self._precisions = self._prior_precisions(
+            TWO_ENDED_SPREAD if self.is_two_ended and not expects_near else CURVATURE_SPREAD
+        )
         self.point, self.coupled, self.general = family.point(), family.coupled(), family.general()
         self.spherical = family.ranged(True, True)
         self.prices = self._prices()
 
-    def _prior_precisions(self) -> list[float]:
+    def _prior_precisions(self, curvature_spread: float) -> list[float]:
         family, precisions = self.family, [0.0] * self.family.size
         for terms, share in ((family.ends[0].curvature + family.ends[1].curvature, 1), (family.coupling, 2)):
             for term in terms:
-                spread = share * (TWO_ENDED_SPREAD if self.is_two_ended else CURVATURE_SPREAD) / self.min_distance
+                spread = share * curvature_spread / self.min_distance
                 precisions[term] = 1 / (2 * max(spread, LEAST_SPREAD_RADIANS / float(self.edge_phases[term])) ** 2)
         return precisions
 

@@ -5,34 +5,33 @@ from functools import lru_cache
 import numpy as np
 
 from xlsim.estimators.gridless.profile_equations import Equations
+from xlsim.estimators.gridless.shape_selection import SHAPE_PRICE, Selection, select
 from xlsim.estimators.gridless.view import Profile
 from xlsim.physics.arrays import AntennaArray
 from xlsim.physics.blocks import block_diagonal
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 
-# What a shape must gain, in noise variances: the best of them all gains this from noise a few times in a hundred.
-SHAPE_PRICE = 5.5
-# The first must gain this much more, since most paths reach the whole array.
+# The first shape must gain this many more noise variances than the others, since most paths reach the whole array.
 OPENING_PRICE = 3.0
 # A shape's size and its place each add half a noise variance of error.
 SHAPE_ERROR = 1.0
 MOST_UNDERSHOOT = 0.25
-MOST_SHAPES, MOST_PLACES, MOST_EDGES = 16, 1024, 128
+MOST_SHAPES, MOST_PLACES, MOST_EDGES = 24, 1024, 128
 # Nepers that a roll-off loses between its edge and the array's end; 6.5 is the fall of 3GPP's model.
 ROLL_OFFS = (2.5, 6.5, 18.0)
 # Widths of the smooth edges, as shares of the array.
 SOFT_WIDTHS = (0.015, 0.06)
-COSINES = 12
+COSINES = 32
 # With fewer beams than this to each, shapes would fit what the beams see and be wrong in what they do not.
-BEAMS_PER_SHAPE = 6
+BEAMS_PER_SHAPE = 3
 ALTERNATIONS = 2
 
 
 def _shapes(places: Reals) -> Reals:
-    """Columns of shapes at ascending `places` from 0 to 1: sharp edges, roll-offs, smooth edges and ripples."""
+    """Columns at ascending `places` from 0 to 1: a constant and sharp edges, then ripples, soft edges and roll-offs."""
     edges = places[:: -(-len(places) // MOST_EDGES)]
     past, coarse = places[:, None] - edges, places[:, None] - edges[::2]
-    shapes = [places[:, None] > places[:-1], np.cos(np.pi * places[:, None] * np.arange(1, COSINES + 1))]
+    shapes = [places[:, None] >= places, np.cos(np.pi * places[:, None] * np.arange(1, COSINES + 1))]
     shapes += [np.tanh(coarse / width) for width in SOFT_WIDTHS]
     for distance in (np.maximum(past, 0), np.maximum(-past, 0)):
         shapes += [np.exp(-rate * distance / np.maximum(distance.max(axis=0), 1e-9)) for rate in ROLL_OFFS]
@@ -54,31 +53,20 @@ def _groupings(array: AntennaArray) -> list[tuple[Indices, Reals]]:
         )
     if array.layout.dimensions > 1 and array.subarrays > 1:
         groupings.append(
-            (np.arange(array.antennas) // array.subarray_antennas, np.eye(array.subarrays, dtype=np.float32))
+            (
+                np.arange(array.antennas) // array.subarray_antennas,
+                np.column_stack([np.ones(array.subarrays), np.eye(array.subarrays)]).astype(np.float32),
+            )
         )
     return groupings
 
 
-def _select(gram: Complexes, pull: Complexes, shapes: Reals, noise: float, most: int) -> tuple[Reals, int]:
-    """Forward selection after a constant: the amplitudes, and how many shapes they take."""
-    real_gram, real_pull = np.ascontiguousarray(gram.real), pull.real
-    through = real_gram.astype(np.float32) @ shapes
-    norms = np.einsum("ij,ij->j", shapes, through)
-    floor, basis = 1e-5 * norms.max() + 1e-300, np.zeros((len(gram), 0))
-    shape: Reals = np.ones(len(gram))
-    while True:
-        shape = shape - basis @ (basis.T @ (real_gram @ shape))
-        shape /= np.sqrt(max(float(shape @ real_gram @ shape), 1e-300))
-        basis, overlaps = np.column_stack([basis, shape]), shape.astype(np.float32) @ through
-        amplitudes = basis @ (real_pull @ basis)
-        left = pull - gram @ amplitudes
-        norms, pulls = norms - overlaps**2, left.real.astype(np.float32) @ shapes
-        gains = pulls**2 / np.maximum(norms, floor) * (norms > floor)
-        # No amplitude explains what is in quadrature, so that shows how much other paths disturb this one.
-        level = max(noise, 2 * float(left.imag @ left.imag / real_gram.trace()))
-        if gains.max() < SHAPE_PRICE * level or basis.shape[1] > most:
-            return amplitudes, basis.shape[1] - 1
-        shape = shapes[:, gains.argmax()].astype(float)
+def _best_sum(gram: Complexes, pull: Complexes, shapes: Reals, noise: float, most: int) -> Selection:
+    """Smooth shapes that fit well at first can hide a pattern of sharp edges, so those are also tried alone."""
+    best = select(gram, pull, shapes, noise, most)
+    if best.count > 1 and (edges := select(gram, pull, shapes[:, : len(shapes)], noise, most)).is_better(best):
+        return edges
+    return best
 
 
 def _grouped(gram: Complexes, pull: Complexes, groups: Indices, weights: Reals) -> tuple[Complexes, Complexes]:
@@ -100,8 +88,8 @@ def visible_region(array: AntennaArray, equations: Equations, noise: float) -> P
     for _ in range(1 if len(groupings) == 1 else ALTERNATIONS):
         for index, (groups, shapes) in enumerate(groupings):
             others = np.delete(factors, index, axis=0).prod(axis=0)
-            amplitudes, counts[index] = _select(*_grouped(gram, pull, groups, others), shapes, scale * noise, most)
-            factors[index] = amplitudes[groups]
+            found = _best_sum(*_grouped(gram, pull, groups, others), shapes, scale * noise, most)
+            factors[index], counts[index] = found.amplitudes[groups], found.count
     values, count = factors.prod(axis=0), sum(counts)
     # An amplitude that changes sign is the beat of two paths, not a shadow.
     if not count or not values.min() > -MOST_UNDERSHOOT * values.max():
