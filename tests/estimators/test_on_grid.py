@@ -7,7 +7,6 @@ import xlsim
 from benchmarks import plain
 from tests.links import PAPER, SMALL, complex_normal, decibels, draw_link, observe_matrix
 from xlsim.estimators.catalogue import BUILT_IN
-from xlsim.estimators.uomp import coupling
 from xlsim.physics.arrays import make_system
 from xlsim.physics.paths import Path, Placement, los_matrix, parabolic_matrix
 from xlsim.simulation.standalone_estimator import StandaloneEstimator
@@ -58,16 +57,6 @@ def test_uomp_with_every_atom_equals_a_literal_search():
     found = xlsim.estimate(obs, "uomp", angle_grid=16, curvature_grid=3, eta_grid=3, min_distance_m=0.1)
     np.testing.assert_allclose(found.H, literal, atol=1e-8)
     assert found.paths[0].coupling > 0
-
-
-@pytest.mark.parametrize("options", [{}, {"dictionary": "rings", "beta": 0.3}])
-def test_scoring_groups_first_does_not_change_uomps_choice(options, monkeypatch):
-    observations = [draw_link(snr_db=snr_db, trial=trial)[1] for snr_db, trial in ((-15, 0), (0, 1), (10, 2))]
-    grouped = StandaloneEstimator("uomp", options, ())
-    found = [grouped(obs).H for obs in observations]
-    monkeypatch.setattr(coupling, "least_rival", lambda *_: 0)
-    monkeypatch.setattr(coupling, "NORM_ERROR", 100)
-    np.testing.assert_allclose(found, [grouped(obs).H for obs in observations], atol=1e-10)
 
 
 @pytest.mark.parametrize("reduction", [False, True])

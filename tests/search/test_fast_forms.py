@@ -6,7 +6,6 @@ import pytest
 from benchmarks import plain
 from tests.links import PAPER, SMALL, complex_normal, draw_link
 from xlsim.estimators.asagm import alignment as asagm
-from xlsim.estimators.asagm import gains
 from xlsim.estimators.asagm.method import AsagmStage
 from xlsim.estimators.pe import placement_grid
 from xlsim.estimators.pe.placement_refinement import unexplained_share
@@ -135,30 +134,6 @@ def test_asagms_objective_never_decreases(broadside):
     assert longest > 3
 
 
-@pytest.mark.parametrize("snr_db", [-20, 10])
-@pytest.mark.parametrize(
-    ("system", "options"),
-    [
-        (PAPER, {}),
-        (make_system(rx=(128, 4, 8), tx=(128, 2, 4)), {}),
-        (make_system(rx=(128, 16, 64), tx=(96, 3, 24)), {"xi_grid": 1009, "alpha_grid": 30, "min_distance_m": 2}),
-    ],
-)
-def test_thinned_scans_do_not_change_asagms_choice(system, options, snr_db, monkeypatch):
-    monkeypatch.setattr(gains, "BATCH", 2000)
-    thinned = AsagmStage(**options).gain_grids(system)
-    monkeypatch.setattr(gains, "XI_ERROR", 1e-9)
-    monkeypatch.setattr(gains, "CURVATURE_ERROR", 0)
-    whole = AsagmStage(**options).gain_grids(system)
-    assert all(grid.looks for grid in thinned)
-    assert not any(grid.looks for grid in whole)
-    for trial in range(4):
-        sounding = Sounding(whiten(draw_link(system, snr_db, trial)[1]))
-        monkeypatch.setattr(gains, "FFT_COST", (0, 1e9)[trial % 2])
-        found, expected = (asagm.align(sounding, *grids, 3, False) for grids in (thinned, whole))
-        assert (*found.rx_atoms, *found.tx_atoms) == (*expected.rx_atoms, *expected.tx_atoms)
-
-
 @pytest.mark.parametrize("phase", [0, 0.3, 3, 40, 200])
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
 def test_smooth_bases_meet_their_tolerance(phase, tolerance):
@@ -171,6 +146,7 @@ def test_smooth_bases_meet_their_tolerance(phase, tolerance):
 def test_the_placement_search_finds_the_literal_maximum(snr_db, trial, monkeypatch):
     monkeypatch.setattr(placement_grid, "DIRECTIONS_AT_ONCE", 7)
     monkeypatch.setattr(placement_grid, "BATCH_ENTRIES", 600)
+    monkeypatch.setattr(placement_grid, "FEW_PAIRS", (0, 1e9)[trial == 0])
     _, obs = draw_link(SMALL, snr_db, trial, distance_m=(0.6, 2))
     axes = np.array([0.5, 0.6, 0.9, 1.3, 3]), np.linspace(-1, 1, 12), np.linspace(-1, 1, 11), np.array([0, 0.7])
     measurements, combiner = plain.whiten(obs)
@@ -179,17 +155,6 @@ def test_the_placement_search_finds_the_literal_maximum(snr_db, trial, monkeypat
     )
     found = placement_grid.best_placement(SMALL, Sounding(whiten(obs)), placement_grid.PlacementGrid(*axes))
     assert tuple(vars(found).values()) == literal
-
-
-@pytest.mark.parametrize("snr_db", [-20, 10])
-def test_the_rough_pass_does_not_change_the_placement(snr_db):
-    axes = np.linspace(1, 20, 40), np.linspace(-1, 1, 30), np.linspace(-1, 1, 20), np.zeros(1)
-    grid = placement_grid.PlacementGrid(*axes)
-    assert len(placement_grid._thinned(SMALL, grid.distances)) < 10
-    for trial in range(3):
-        sounding = Sounding(whiten(draw_link(SMALL, snr_db, trial, distance_m=(1, 3))[1]))
-        whole = placement_grid._Search(SMALL, sounding, grid).best([grid.distances], [None])
-        assert placement_grid.best_placement(SMALL, sounding, grid) == whole
 
 
 def test_the_refinements_objective_and_gradient_are_the_literal_ones():

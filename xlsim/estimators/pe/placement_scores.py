@@ -4,7 +4,10 @@ With its plane waves divided out a placement's matrix is smooth, so B = Q_r·(T_
 depends on the distance, and no score of a pair of directions exceeds ‖Q_rᴴȲQ_t‖.
 """
 
+import itertools
+
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from xlsim.physics.arrays import AntennaArray, System, touching_distance
 from xlsim.physics.blocks import hermitian
@@ -17,18 +20,44 @@ from xlsim.search.smooth import interpolation_order, smooth_basis
 TOLERANCE = 1e-4
 # Single-precision bounds are widened by this share, so that rounding cannot prune the winner.
 BOUND_SLACK = 1e-3
+# Small cores keep all but this share of a wave's norm. It sets the speed and never the result.
+SMALL_TOLERANCE = 2e-3
 
 
-def core_orders(system: System, distance: float, tolerance: float = TOLERANCE) -> tuple[int, int]:
+def core_orders(system: System, distance: float) -> tuple[int, int]:
     """Nodes needed at each end for a spherical wave from `distance` with its plane waves divided out."""
     reach = touching_distance(system)
     rx, tx = (
         min(
-            array.antennas, interpolation_order(array.wavenumber * array.aperture / 2 * reach / distance, tolerance) + 1
+            array.antennas, interpolation_order(array.wavenumber * array.aperture / 2 * reach / distance, TOLERANCE) + 1
         )
         for array in (system.rx, system.tx)
     )
     return rx, tx
+
+
+def small_cores(system: System, distance: float) -> tuple[tuple[int, int], float]:
+    """Fewer nodes than `core_orders`, and the most of a wave's norm that they miss at `distance` or beyond.
+
+    That depends on no data. It is taken as twice the worst of broadside, where a wave is most curved, and eight
+    slanted placements.
+    """
+    bases = [smooth_basis(*each) for each in zip((system.rx, system.tx), core_orders(system, distance), strict=True)]
+    slants = np.array(list(itertools.product((-0.5, 0, 0.5), repeat=2))).T
+    nodes, facing = (bases[0].nodes, bases[1].nodes), np.sqrt(1 - slants**2).prod(axis=0)
+    cores = _cores(system.wavenumber, nodes, (slants[0], slants[1]), facing, np.array([distance]))[:, 0]
+    # The columns of these are the polynomials of each degree in turn, so a leading block is a smaller core's part.
+    to_degrees = [
+        np.linalg.qr(chebvander(array.positions / (array.positions[-1] or 1), len(basis.nodes) - 1))[0].T
+        @ basis.interpolation
+        for array, basis in zip((system.rx, system.tx), bases, strict=True)
+    ]
+    energies = np.abs(to_degrees[0] @ cores @ to_degrees[1].T) ** 2
+    kept = energies.cumsum(axis=1).cumsum(axis=2)
+    missed = 2 * (np.sqrt(1 - (kept / kept[:, -1:, -1:]).min(axis=0)) + TOLERANCE)
+    sizes = np.outer(*(np.arange(1, count + 1) for count in missed.shape))
+    rx, tx = divmod(int(np.where(missed <= SMALL_TOLERANCE, sizes, np.inf).argmin()), missed.shape[1])
+    return (rx + 1, tx + 1), float(missed[rx, tx])
 
 
 class Directions:
@@ -43,6 +72,16 @@ class Directions:
         self.nodes, self.cosines, self.facing = basis.nodes, np.sin(elevations) * np.cos(azimuths), np.cos(elevations)
         plane_waves = steering_vectors(array, self.cosines, np.zeros(1)).astype(np.complex64)
         self.orthonormal, self.triangle = np.linalg.qr(basis.through(beams.single, plane_waves))
+        self._basis, self._blocks = basis, beams.single.blocks
+
+    def conditioning(self) -> Reals:
+        """The most that P amplifies any vector, over the least for one of a direction's; shape (directions,)."""
+        count, rank, order = self.triangle.shape
+        if rank < order:
+            return np.full(count, 1e9)
+        orthonormalising = np.linalg.inv(np.linalg.qr(self._basis.interpolation, mode="r"))
+        least = np.linalg.svd(self.triangle @ orthonormalising, compute_uv=False)[:, -1]
+        return np.asarray(np.linalg.svd(self._blocks, compute_uv=False).max() / (least + 1e-20))
 
 
 class PairScores:
@@ -59,6 +98,14 @@ class PairScores:
         self._reduced = product.reshape(*left.shape[:2], *right.shape[1:])
         parts = self._reduced.view(np.float32)
         self.bounds: Reals = np.sqrt(np.einsum("rptq,rptq->rt", parts, parts)) * (1 + BOUND_SLACK)
+
+    def loose_bounds(self, missed: float) -> Reals:
+        """`bounds` for waves that have up to the share `missed` of their norm outside the cores; Ȳ has unit norm.
+
+        Through the pilots that part is at most `leak` of the rest, which is then the most that it adds to a score.
+        """
+        leak = missed * np.outer(self._rx.conditioning(), self._tx.conditioning())
+        return np.asarray(self.bounds + leak)
 
     def at(self, rows: Indices, columns: Indices, distances: Reals) -> Reals:
         """Shape (pairs, distances)."""

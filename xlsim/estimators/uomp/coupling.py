@@ -1,72 +1,72 @@
 """The third stage: the best atom (a_r·a_tᴴ) ⊙ Λ(η) over two shortlists and every η.
 
-Neighbouring curvatures, and neighbouring η, give nearly the same atom. So one of each group is scored first, and then
-all the members of the groups that could win.
+The Λ(η) are nearly blends of a few matrices. Correlating with those few gives every score to within a known slack, and
+only the atoms that could then still win are scored in full.
 """
 
-import math
-
 import numpy as np
-from numpy.typing import NDArray
 
 from xlsim.physics.arrays import System
 from xlsim.physics.blocks import back_project, hermitian
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors
-from xlsim.search.dictionary import Dictionary
 from xlsim.search.precision import reciprocal
 from xlsim.search.sensing import Sensing
-from xlsim.search.smooth import Basis, interpolation_order, smooth_basis
-from xlsim.search.thinning import Groups, curvature_step, least_rival
+from xlsim.search.smooth import interpolation_order, smooth_basis
 
-# The most that a group's members differ from its centre, in radians rms over the antennas.
-CURVATURE_ERROR, COUPLING_ERROR = 0.25, 0.2
-# Rough scores take the norms of η = 0. Λ(η) seldom moves those by a larger share than this, over √beams, at each end.
-NORM_ERROR = 0.2
-# Toward this few beams a norm can all but vanish, and rough scores rule nothing out.
-FEW_BEAMS = 4
+# How well a core carries Λ(η), for the norms.
+TOLERANCE = 1e-5
+# The rms error of the blends. It sets the speed and never the result.
+BLEND_ERROR = 0.04
+# Added to each entry's error, so that single precision's rounding cannot prune the winner.
+ROUNDING = 1e-6
 
 
 def coupling_order(system: System, coupling: float) -> int:
     """Nodes needed to carry Λ(coupling)."""
-    return interpolation_order(system.wavenumber * coupling * system.rx.aperture * system.tx.aperture / 4, 1e-5)
+    return interpolation_order(system.wavenumber * coupling * system.rx.aperture * system.tx.aperture / 4, TOLERANCE)
+
+
+def _leading(gram: Complexes, error: float) -> Complexes:
+    """The fewest eigenvectors of MMᴴ, as columns, that span M but for the share `error` of its norm."""
+    energies, vectors = np.linalg.eigh(gram)
+    return np.asarray(vectors[:, energies.cumsum() > error**2 * energies.sum()])
 
 
 class Couplings:
-    """The values of η, evenly spaced, with their tables: the part of the third stage that no trial changes."""
+    """The values of η with their tables: the part of the third stage that no trial changes.
 
-    def __init__(self, system: System, rx: Dictionary, tx: Dictionary, values: Reals) -> None:
+    Attributes:
+        undoing: The conjugate of each Λ(η), shape (values, rx antennas, tx antennas).
+        parts, blends, errors: `undoing` is blends·parts, to within `errors` in each entry.
+        bases, cores: Λ(η) = U_r·C(η)·U_tᵀ, with each end's real U of shape (antennas, order).
+    """
+
+    def __init__(self, system: System, values: Reals) -> None:
+        self.values, scaled = values, system.wavenumber * values
+        products = np.outer(system.rx.positions, system.tx.positions)
+        self.undoing = np.array([phasors(-each * products).astype(np.complex64) for each in scaled])
+        flat = self.undoing.reshape(len(values), -1)
+        self.blends = _leading(flat @ hermitian(flat), BLEND_ERROR)
+        self.parts = (hermitian(self.blends) @ flat).reshape(-1, *products.shape)
+        self.errors = np.abs(flat - self.blends @ self.parts.reshape(-1, products.size)) + ROUNDING
+
         order = coupling_order(system, float(np.abs(values).max()))
-        self.values, self.bases = values, [smooth_basis(end.array, order) for end in (rx, tx)]
-        scaled, products = system.wavenumber * values, np.outer(system.rx.positions, system.tx.positions)
-        self.undoing = [phasors(-each * products).astype(np.complex64) for each in scaled]
-        self.cores = phasors(scaled[:, None, None] * np.outer(*(each.nodes for each in self.bases))).astype(
-            np.complex64
+        rx, tx = smooth_basis(system.rx, order), smooth_basis(system.tx, order)
+        (rx_basis, at_rx), (tx_basis, at_tx) = np.linalg.qr(rx.interpolation), np.linalg.qr(tx.interpolation)
+        cores = at_rx @ phasors(scaled[:, None, None] * np.outer(rx.nodes, tx.nodes)) @ at_tx.T
+        # Singular vectors carry the cores in fewer dimensions than nodes do.
+        left, right = (
+            _leading((each @ hermitian(each)).sum(axis=0).real, TOLERANCE / 2) for each in (cores, hermitian(cores))
         )
-        self.groups = Groups(len(scaled), np.ptp(scaled) / max(len(scaled) - 1, 1) * products.std(), COUPLING_ERROR)
-        self.end_groups = [Groups(len(end.curvatures), curvature_step(end), CURVATURE_ERROR) for end in (rx, tx)]
-        self.error = math.hypot(self.groups.error, *(groups.error for groups in self.end_groups))
+        self.bases, self.cores = (rx_basis @ left, tx_basis @ right), (left.T @ cores @ right).astype(np.complex64)
 
 
 class _End:
-    def __init__(self, sensing: Sensing, basis: Basis, groups: Groups) -> None:
-        self.dictionary, self._weights, self._groups = sensing.dictionary, sensing.weights, groups
-        blocks = sensing.beams.single.blocks
-        nodes = basis.interpolation.astype(np.float32).reshape(len(blocks), blocks.shape[2], 1, -1)
-        self._through = np.multiply(blocks.swapaxes(1, 2)[..., None], nodes, order="C")
-
-    def thinned(self, atoms: Indices) -> tuple[Indices, Indices]:
-        """Of each group, the one of `atoms` nearest its centre; and the place among those of each atom's group."""
-        curvatures, directions = np.divmod(atoms, self.dictionary.angles)
-        centres = self._groups.centre_of[curvatures]
-        ranked = np.argsort(np.abs(curvatures - centres))
-        keys = centres * self.dictionary.angles + directions
-        groups, firsts = np.unique(keys[ranked], return_index=True)
-        return atoms[ranked[firsts]], groups.searchsorted(keys)
-
-    def weighted(self, atoms: Indices) -> Complexes:
-        """a/‖P·a‖, shape (antennas, len(atoms))."""
-        return self.dictionary.search_atoms(atoms) * self._weights[atoms]
+    def __init__(self, sensing: Sensing, basis: Complexes) -> None:
+        self.atoms, blocks = sensing.dictionary.search_atoms, sensing.beams.single.blocks
+        columns = basis.astype(np.float32).reshape(len(blocks), blocks.shape[2], 1, -1)
+        self._through = np.multiply(blocks.swapaxes(1, 2)[..., None], columns, order="C")
 
     def grams(self, vectors: Complexes) -> Complexes:
         """The Gram matrix of P·diag(v)·U for each column v, shape (vectors, order, order)."""
@@ -83,47 +83,44 @@ class CouplingSearch:
 
     def __init__(self, couplings: Couplings, rx: Sensing, tx: Sensing) -> None:
         self._couplings, self._beams = couplings, (rx.beams.single, tx.beams.single)
-        self._rx, self._tx = map(_End, (rx, tx), couplings.bases, couplings.end_groups)
+        self._rx, self._tx = map(_End, (rx, tx), couplings.bases)
 
     def best(self, residual: Complexes, rows: Indices, columns: Indices) -> tuple[Indices, Indices, float]:
         """One of `rows`, one of `columns` and an η, for a residual of unit norm and shape (rx beams, tx beams)."""
         couplings, spread = self._couplings, back_project(self._beams[0], residual, self._beams[1])
-        tried = np.arange(len(couplings.values))
-        assured = max(0, 1 - sum(NORM_ERROR / math.sqrt(beams) + (FEW_BEAMS / beams) ** 2 for beams in residual.shape))
-        if couplings.error and assured:
-            (few_rows, row_of), (few_columns, column_of) = self._rx.thinned(rows), self._tx.thinned(columns)
-            scores = self._rough_scores(spread, few_rows, few_columns, couplings.groups.centres)
-            floor = least_rival(assured * float(scores.max()), couplings.error, residual.size**-0.5)
-            by_coupling, by_row, by_column = _reaching(scores, floor)
-            tried, rows, columns = (
-                tried[by_coupling[couplings.groups.group_of]],
-                rows[by_row[row_of]],
-                columns[by_column[column_of]],
-            )
-        scores = self._rough_scores(spread, rows, columns, tried)
-        by_coupling, by_row, by_column = _reaching(scores, assured**2 * float(scores.max()))
-        tried, rows, columns = tried[by_coupling], rows[by_row], columns[by_column]
-        scores = scores[by_coupling][:, by_row][:, :, by_column] ** 2 * reciprocal(self._norms(rows, columns, tried))
-        index, row, column = np.unravel_index(scores.argmax(), scores.shape)
-        return rows[row], columns[column], float(couplings.values[tried[index]])
+        left, right = self._rx.atoms(rows), self._tx.atoms(columns)
+        weights, adjoint = self._weights(left, right), hermitian(left)
+        by_part = np.array([(adjoint @ (spread * part) @ right).ravel() for part in couplings.parts])
+        ceilings = np.abs(couplings.blends @ by_part).reshape(weights.shape)
+        ceilings += (couplings.errors @ np.abs(spread).ravel())[:, None, None]
+        ceilings *= weights
+        by_row = ceilings.max(axis=2)
+        highest, best, found = by_row.max(axis=1), -1.0, (0, 0, 0)
+        # The score under the highest ceiling is one that the winner must reach.
+        index = highest.argmax()
+        row, column = divmod(ceilings[index].argmax(), len(columns))
+        reached = abs(adjoint[row] @ (spread * couplings.undoing[index]) @ right[:, column])
+        floor = min(reached * weights[index, row, column], highest[index])
+        for index in np.flatnonzero(highest >= floor):
+            few_rows = np.flatnonzero(by_row[index] >= floor)
+            few_columns = np.flatnonzero(ceilings[index, few_rows].max(axis=0) >= floor)
+            scores = np.abs(adjoint[few_rows] @ (spread * couplings.undoing[index]) @ right[:, few_columns])
+            scores *= weights[index, few_rows[:, None], few_columns]
+            row, column = divmod(scores.argmax(), len(few_columns))
+            if scores[row, column] > best:
+                best, found = scores[row, column], (few_rows[row], few_columns[column], int(index))
+        return rows[found[0]], columns[found[1]], float(couplings.values[found[2]])
 
-    def _rough_scores(self, spread: Complexes, rows: Indices, columns: Indices, tried: Indices) -> Reals:
-        """|⟨B, R⟩| for each observed atom B, over its norm at η = 0; shape (tried, rows, columns)."""
-        left, right = hermitian(self._rx.weighted(rows)), self._tx.weighted(columns)
-        return np.array([np.abs(left @ (spread * self._couplings.undoing[index]) @ right) for index in tried.tolist()])
-
-    def _norms(self, rows: Indices, columns: Indices, tried: Indices) -> Reals:
-        """‖B‖² over its value at η = 0, in the same shape. ‖B‖² is tr(CᴴG_r·C·G_t), with C the core of Λ(η)."""
-        rx_grams, tx_grams = self._rx.grams(self._rx.weighted(rows)), self._tx.grams(self._tx.weighted(columns))
-
-        def at(core: Complexes) -> Reals:
-            at_rx = (rx_grams.reshape(-1, len(core)) @ core).reshape(len(rows), -1).view(np.float32)
-            return np.asarray(at_rx @ (core @ tx_grams).reshape(len(columns), -1).view(np.float32).T)
-
-        return np.array([at(self._couplings.cores[index]) for index in tried.tolist()])
-
-
-def _reaching(scores: Reals, floor: float) -> list[NDArray[np.bool_]]:
-    """For each axis of `scores`, the places where some score reaches the floor."""
-    pairs = scores.max(axis=0)
-    return [highest >= floor for highest in (scores.max(axis=(1, 2)), pairs.max(axis=1), pairs.max(axis=0))]
+    def _weights(self, left: Complexes, right: Complexes) -> Reals:
+        """1/‖B‖ for each observed atom B, shape (values of η, rows, columns). ‖B‖² is tr(CᴴG_r·C·G_t)."""
+        rx_grams, tx_grams = self._rx.grams(left), self._tx.grams(right)
+        rows, order, _ = rx_grams.shape
+        # The trace of a product of Hermitian matrices is the dot product of their real plus imaginary parts.
+        at_tx = (tx_grams.real + tx_grams.imag).reshape(len(tx_grams), -1).T
+        side_by_side = rx_grams.swapaxes(0, 1).reshape(order, -1)
+        weights = np.empty((len(self._couplings.cores), rows, len(tx_grams)), np.float32)
+        for core, out in zip(self._couplings.cores, weights, strict=True):
+            carried = ((hermitian(core) @ side_by_side).reshape(-1, order) @ core).reshape(-1, rows, core.shape[1])
+            at_rx = (carried.real + carried.imag).swapaxes(0, 1).reshape(rows, -1)
+            np.sqrt(reciprocal(at_rx @ at_tx), out=out)
+        return weights

@@ -20,7 +20,7 @@ class UnifiedSearch:
 
     def __init__(self, system: System, rx: Scanner, tx: Scanner, couplings: Reals, shortlist: int) -> None:
         self._system, self._rx, self._tx, self._shortlist = system, rx, tx, shortlist
-        self._couplings = Couplings(system, rx.dictionary, tx.dictionary, couplings)
+        self._couplings = Couplings(system, couplings)
 
     def pursue(self, sounding: Sounding, sparsity: int) -> tuple[Complexes, tuple[Path, ...]]:
         """The channel estimate and its paths."""
