@@ -18,7 +18,7 @@ from xlsim.search.precision import norm_floor
 from xlsim.search.quadratic import QuadraticForms
 
 # Cells whose bound is above this share of the highest are scored first, and the rest only if they could still win.
-LIKELY = 0.8
+LIKELY = 0.75
 # An FFT costs about this many multiplications a point. In strong noise so many cells are likely that it is quicker.
 FFT_COST = 12
 # Gains held at once, which bounds the memory and keeps the products in the cache.

@@ -1,13 +1,17 @@
 """The third stage: the best atom (a_r·a_tᴴ) ⊙ Λ(η) over two shortlists and every η.
 
-The Λ(η) are nearly blends of a few matrices. Correlating with those few gives every score to within a known slack, and
-only the atoms that could then still win are scored in full.
+A score is a correlation over a norm. The Λ(η) are nearly blends of a few matrices, so correlating with those few gives
+every correlation to within a known slack. No atom is shorter than its part along the same atom at η = 0, which bounds
+every norm. Only the atoms that could then still win are scored in full.
 """
+
+import math
 
 import numpy as np
 
 from xlsim.physics.arrays import System
-from xlsim.physics.blocks import back_project, hermitian
+from xlsim.physics.blocks import back_project, hermitian, project
+from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors
 from xlsim.search.precision import reciprocal
@@ -20,6 +24,10 @@ TOLERANCE = 1e-5
 BLEND_ERROR = 0.04
 # Added to each entry's error, so that single precision's rounding cannot prune the winner.
 ROUNDING = 1e-6
+# Taken from each norm's bound, as a share of the norm at η = 0, for the same reason and for the cores' own error.
+NORM_SLACK = 1e-3
+# Gram entries held at once, which bounds the memory.
+BATCH = 1 << 16
 
 
 def coupling_order(system: System, coupling: float) -> int:
@@ -64,9 +72,18 @@ class Couplings:
 
 class _End:
     def __init__(self, sensing: Sensing, basis: Complexes) -> None:
-        self.atoms, blocks = sensing.dictionary.search_atoms, sensing.beams.single.blocks
-        columns = basis.astype(np.float32).reshape(len(blocks), blocks.shape[2], 1, -1)
+        self._sensing, self._basis, blocks = sensing, basis.astype(np.complex64), sensing.beams.single.blocks
+        columns = self._basis.real.reshape(len(blocks), blocks.shape[2], 1, -1)
         self._through = np.multiply(blocks.swapaxes(1, 2)[..., None], columns, order="C")
+
+    def weighted(self, atoms: Indices) -> Complexes:
+        """a/‖P·a‖, shape (antennas, len(atoms))."""
+        return self._sensing.dictionary.search_atoms(atoms) * self._sensing.weights[atoms]
+
+    def overlaps(self, vectors: Complexes) -> Complexes:
+        """(P·v)ᴴ·P·diag(v)·U for each column v, shape (vectors, order)."""
+        beams = self._sensing.beams
+        return (beams.adjoint.to_beams(beams.single.to_beams(vectors)).conj() * vectors).T @ self._basis
 
     def grams(self, vectors: Complexes) -> Complexes:
         """The Gram matrix of P·diag(v)·U for each column v, shape (vectors, order, order)."""
@@ -88,39 +105,50 @@ class CouplingSearch:
     def best(self, residual: Complexes, rows: Indices, columns: Indices) -> tuple[Indices, Indices, float]:
         """One of `rows`, one of `columns` and an η, for a residual of unit norm and shape (rx beams, tx beams)."""
         couplings, spread = self._couplings, back_project(self._beams[0], residual, self._beams[1])
-        left, right = self._rx.atoms(rows), self._tx.atoms(columns)
-        weights, adjoint = self._weights(left, right), hermitian(left)
+        left, right = self._rx.weighted(rows), self._tx.weighted(columns)
+        adjoint = hermitian(left)
         by_part = np.array([(adjoint @ (spread * part) @ right).ravel() for part in couplings.parts])
-        ceilings = np.abs(couplings.blends @ by_part).reshape(weights.shape)
-        ceilings += (couplings.errors @ np.abs(spread).ravel())[:, None, None]
-        ceilings *= weights
-        by_row = ceilings.max(axis=2)
-        highest, best, found = by_row.max(axis=1), -1.0, (0, 0, 0)
-        # The score under the highest ceiling is one that the winner must reach.
-        index = highest.argmax()
-        row, column = divmod(ceilings[index].argmax(), len(columns))
-        reached = abs(adjoint[row] @ (spread * couplings.undoing[index]) @ right[:, column])
-        floor = min(reached * weights[index, row, column], highest[index])
-        for index in np.flatnonzero(highest >= floor):
-            few_rows = np.flatnonzero(by_row[index] >= floor)
-            few_columns = np.flatnonzero(ceilings[index, few_rows].max(axis=0) >= floor)
-            scores = np.abs(adjoint[few_rows] @ (spread * couplings.undoing[index]) @ right[:, few_columns])
+        rough = np.abs(couplings.blends @ by_part).reshape(-1, len(rows), len(columns))
+        slack = couplings.errors @ np.abs(spread).ravel()
+
+        # The winner must reach the score of any one atom.
+        index, row, column = found = np.unravel_index(rough.argmax(), rough.shape)
+        atom = (adjoint[row, :, None] * right[:, column] * couplings.undoing[index]).conj()
+        observed = project(self._beams[0], atom, self._beams[1])
+        floor = abs(complex(np.vdot(observed, residual))) / (math.sqrt(energy(observed)) or 1.0)
+
+        at_rx = (floor * self._rx.overlaps(left)) @ couplings.cores
+        needed = at_rx.view(np.float32) @ self._tx.overlaps(right).view(np.float32).T
+        needed -= (slack + floor * NORM_SLACK)[:, None, None]
+        hopeful = (rough >= needed).any(axis=0)
+        hopeful[row, column] = True
+        in_rows, in_columns = np.flatnonzero(hopeful.any(axis=1)), np.flatnonzero(hopeful.any(axis=0))
+        weights = self._weights(left[:, in_rows], right[:, in_columns])
+        ceilings = (rough[:, in_rows[:, None], in_columns] + slack[:, None, None]) * weights
+
+        best, floor = -1.0, floor * (1 - NORM_SLACK)
+        for index in np.flatnonzero(ceilings.max(axis=(1, 2)) >= floor):
+            reaching = ceilings[index] >= floor
+            few_rows, few_columns = np.flatnonzero(reaching.any(axis=1)), np.flatnonzero(reaching.any(axis=0))
+            correlations = adjoint[in_rows[few_rows]] @ (spread * couplings.undoing[index])
+            scores = np.abs(correlations @ right[:, in_columns[few_columns]])
             scores *= weights[index, few_rows[:, None], few_columns]
             row, column = divmod(scores.argmax(), len(few_columns))
             if scores[row, column] > best:
-                best, found = scores[row, column], (few_rows[row], few_columns[column], int(index))
-        return rows[found[0]], columns[found[1]], float(couplings.values[found[2]])
+                best, found = scores[row, column], (index, in_rows[few_rows[row]], in_columns[few_columns[column]])
+        return rows[found[1]], columns[found[2]], float(couplings.values[found[0]])
 
     def _weights(self, left: Complexes, right: Complexes) -> Reals:
         """1/‖B‖ for each observed atom B, shape (values of η, rows, columns). ‖B‖² is tr(CᴴG_r·C·G_t)."""
         rx_grams, tx_grams = self._rx.grams(left), self._tx.grams(right)
-        rows, order, _ = rx_grams.shape
+        cores, (rows, order, _) = self._couplings.cores, rx_grams.shape
         # The trace of a product of Hermitian matrices is the dot product of their real plus imaginary parts.
         at_tx = (tx_grams.real + tx_grams.imag).reshape(len(tx_grams), -1).T
-        side_by_side = rx_grams.swapaxes(0, 1).reshape(order, -1)
-        weights = np.empty((len(self._couplings.cores), rows, len(tx_grams)), np.float32)
-        for core, out in zip(self._couplings.cores, weights, strict=True):
-            carried = ((hermitian(core) @ side_by_side).reshape(-1, order) @ core).reshape(-1, rows, core.shape[1])
-            at_rx = (carried.real + carried.imag).swapaxes(0, 1).reshape(rows, -1)
-            np.sqrt(reciprocal(at_rx @ at_tx), out=out)
-        return weights
+        side_by_side, norms = rx_grams.swapaxes(0, 1).reshape(order, -1), []
+        at_once = max(1, BATCH // (rows * cores[0].size))
+        for first in range(0, len(cores), at_once):
+            some = cores[first : first + at_once]
+            carried = (hermitian(some) @ side_by_side).reshape(len(some), -1, order) @ some
+            at_rx = (carried.real + carried.imag).reshape(len(some), -1, rows, some.shape[2]).swapaxes(1, 2)
+            norms.append(at_rx.reshape(len(some), rows, -1) @ at_tx)
+        return np.sqrt(reciprocal(np.concatenate(norms)))
