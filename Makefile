@@ -1,11 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-FIGURES := gridless fig5a fig6a fig6b fig7a fig7b stages raytraced complexity baselines
+FIGURES := $(basename $(notdir $(wildcard configs/*.yaml)))
 KIND_complexity := --kind runtime
 KIND_baselines := --kind tradeoff
 
-.PHONY: run test lint wheel-check figures bench accuracy clean
+.PHONY: run test lint wheel-check figures scorecard bench accuracy clean
 .NOTPARALLEL:
 
 run: $(VENV)/.installed
@@ -31,8 +31,16 @@ figure-%: $(VENV)/.installed
 	$(BIN)/xlsim run $* -o build/$*.h5 --overwrite
 	$(BIN)/xlsim plot build/$*.h5 $(KIND_$*) -o docs/figures/$*.png
 
+scorecard: $(VENV)/.installed
+	$(BIN)/xlsim benchmark gridless -o build/scorecard --overwrite
+	sed '/^<!-- make scorecard/q' docs/benchmark.md > build/benchmark.md
+	echo >> build/benchmark.md
+	cat build/scorecard/table.md >> build/benchmark.md
+	mv build/benchmark.md docs/benchmark.md
+
 bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.baselines
 	$(BIN)/python -m benchmarks.scaling
 
 accuracy: $(VENV)/.installed

@@ -19,6 +19,8 @@ from xlsim.physics.ndarrays import Complexes
 # Single precision resolves a remainder down to about this share of its own power.
 SINGLE_FLOOR = 1e-8
 FINAL_STEPS = 5
+# Beside paths, a white part must gain this many nats. Without any, it is all that there is to estimate.
+WHITE_PRICE = 2.0
 
 
 def _free_directions(fit: Fit | None, beams: Eigenbeams, shape: tuple[int, int, int]) -> Complexes:
@@ -57,10 +59,15 @@ class Account:
         floor = max(SINGLE_FLOOR, NOISE_FLOOR * evidence.total / evidence.size / unit)
         free = _free_directions(fit, self._beams, view.shape)
         self._learner = Learner(
-            search, self._beams, LevelFit(self._beams.gains, stated, floor), self._turned(residual), free
+            search,
+            self._beams,
+            LevelFit(self._beams.gains, stated, floor, WHITE_PRICE if fit else 0),
+            self._turned(residual),
+            free,
         )
         choices = self._learner.white(), self._learner.cells() if cells else None
         self._learned: Diffuse = min(filter(None, choices), key=lambda each: each.cost)
+        self.paths = len(fit.seen) if fit else 0
         self.used, self.white_cost = 1 - self._learned.spare, choices[0].cost + evidence.size * math.log(unit)
         self.cost = (
             self._learned.cost + evidence.size * math.log(unit) + (evidence.description(fit, self._noise) if fit else 0)

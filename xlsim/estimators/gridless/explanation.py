@@ -1,6 +1,6 @@
 """Everything that was found, and the `Estimate` that it makes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from xlsim.estimators.gridless.view import View
 from xlsim.estimators.protocol import Estimate
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes
+
+# The measurements have unit energy, and random beams seldom hide a channel by more than this factor.
+MOST_HIDDEN = 4.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,25 @@ class Explanation:
         soaked += sum(map(soaked_noise, self.fit.waves)) if self.fit else 0
         return self.error + soaked * self.noise * self.view.unseen
 
+    @property
+    def is_implausible(self) -> bool:
+        """Whether it has far more energy than the beams' share of it suggests, having fitted what they barely see."""
+        channel = self.view.channel(self.fit.waves, self.gains) if self.fit else np.zeros(1, complex)
+        return energy(channel if self.remainder is None else channel + self.remainder) > MOST_HIDDEN * self.view.unseen
+
+    def averaged(self, pathless: "Explanation", weight: float) -> "Explanation":
+        """This one times `weight`, and the rest from an explanation without paths."""
+        parts = [
+            share * each.remainder
+            for share, each in ((weight, self), (1 - weight, pathless))
+            if each.remainder is not None
+        ]
+        remainder, error = (
+            sum(parts[1:], parts[0]) if parts else None,
+            weight * self.error + (1 - weight) * pathless.error,
+        )
+        return replace(self, gains=weight * self.gains, remainder=remainder, error=error)
+
     def estimate(self, scale: float, limit_reached: bool) -> Estimate:
         """With the observation's axes, and times `scale`."""
         fit, shape = self.fit, self.view.space.system.channel_shape
@@ -55,7 +77,7 @@ class Explanation:
         return Estimate(
             channel,
             fitted_paths(fit, gains) if fit else (),
-            predicted_nmse=error / (energy(channel) + error) if parts else 1.0,
+            predicted_nmse=error / ((in_paths if remainder is None else energy(channel)) + error) if parts else 1.0,
             path_share=in_paths / (parts or 1),
             remainder_share=in_remainder / (parts or 1),
             limit_reached=limit_reached,

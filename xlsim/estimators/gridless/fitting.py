@@ -90,6 +90,15 @@ class Fit:
         return np.asarray(np.abs(self.gains) ** 2 * self.gram.diagonal()[self.wave_rows].real)
 
     @cached_property
+    def amplitude_gains(self) -> list[float]:
+        """For each path, what its derivatives would gain if they could change its amplitude as well as its phase."""
+        pulls = [self.complex_gradient[span].imag for span in self.spans]
+        return [
+            float(pull @ solve_damped(self.hessian[span, span], pull))
+            for pull, span in zip(pulls, self.spans, strict=True)
+        ]
+
+    @cached_property
     def step(self) -> Reals:
         """The Gauss-Newton step."""
         return solve_damped(self.hessian, self.gradient, 1e-9)

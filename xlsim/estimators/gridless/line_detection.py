@@ -72,7 +72,8 @@ class _End:
     def around(self, atom: int) -> Complexes:
         """The same for the finer grid around an atom."""
         waves = self._grid.dictionary.search_atom(atom)[:, None] * self._grid.zoom
-        return self._oriented(_unit_columns(self._beams.to_beams(waves)))
+        columns = self._beams.to_beams(waves)
+        return self._oriented(columns * (np.vecdot(columns.T, columns.T).real + 1e-30) ** -0.5)
 
     def point(self, atom: int, offset: int) -> list[float]:
         """The direction and curvature of a point of that finer grid."""

@@ -2,15 +2,13 @@
 
 import math
 
-import numpy as np
-
 from xlsim.estimators.gridless.evidence import Evidence
 from xlsim.estimators.gridless.fitting import Fit, refine
 from xlsim.estimators.gridless.neighbourhood import neighbour_count, peak_around
 from xlsim.estimators.gridless.peaks import first_wave
 from xlsim.estimators.gridless.reshaping import suspect_axes, with_new_profiles, with_shared_profile
 from xlsim.estimators.gridless.sidebands import gathered
-from xlsim.estimators.gridless.twins import twin_of, unevenness
+from xlsim.estimators.gridless.twins import twin_of, uneven_paths
 from xlsim.estimators.gridless.view import BAND, View
 from xlsim.physics.ndarrays import Complexes
 
@@ -98,5 +96,4 @@ class Moves:
         return {"neighbour": joined} if fit.cost - joined.promised_cost > needed else {}
 
     def _uneven(self, fit: Fit, kind: str) -> list[int]:
-        scores = unevenness(fit)
-        return [at for at in np.argsort(-scores).tolist() if scores[at] > 1 and f"{kind} {at}" not in self.refused]
+        return [at for at in uneven_paths(fit) if f"{kind} {at}" not in self.refused]

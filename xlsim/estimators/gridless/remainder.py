@@ -17,14 +17,16 @@ from xlsim.search.precision import squared_magnitude
 
 # Standard deviations by which the residual must pass the noise, as a whole or around its highest peak, to be examined.
 WHOLE_EXCESS, LOCAL_EXCESS = 2.8, 3.5
-# A cluster worth learning has a peak with this share of the threshold, as noise has about every other time.
-TELLING_PEAK = 0.7
+# A cluster worth learning has a peak with this share of the threshold, as noise has one time in four.
+TELLING_PEAK = 0.85
 # Paths that take up more than this share of the measurements may only be fitting a channel without structure.
 TRUSTED_SHARE = 0.1
 # So may paths of which none has this many times the threshold.
 TRUSTED_STRENGTH = 2.5
 # With up to this many measurements, paths and cells are hard to tell apart and cheap to try, so both are tried.
 FEW_MEASUREMENTS = 1024
+# A path's price holds this many nats to make false alarms rare. Against cells, only the first path pays them.
+SAFETY_MARGIN = 4.0
 
 
 def has_remainder(found: Paths, fit: Fit, evidence: Evidence) -> bool:
@@ -44,7 +46,7 @@ def has_remainder(found: Paths, fit: Fit, evidence: Evidence) -> bool:
     else:
         beams = Eigenbeams(view)
         powers = squared_magnitude(beams.turned(fit.residual.reshape(view.shape)))
-        if fit.misfit > floor * evidence.size and LevelFit(beams.gains, None, floor).levels(powers).white:
+        if fit.misfit > floor * evidence.size and LevelFit(beams.gains, None, floor, 0).levels(powers).white:
             return True
     if found.last_peak.captured < TELLING_PEAK * evidence.threshold * fit.noise:
         return False
@@ -65,5 +67,7 @@ def best_account(
         accounts.append(Account(search, sharp.view, measurements, sharp, evidence, cells=True))
     if found.fit and found.ending == "noise" and sharp is not found.fit:
         accounts.append(Account(search, found.fit.view, measurements, found.fit, evidence, cells=False))
-    best = min(accounts, key=lambda account: account.cost)
+    best = min(accounts, key=lambda account: account.cost - SAFETY_MARGIN * max(account.paths - 1, 0))
+    if best.cost > accounts[0].white_cost:
+        best = min(accounts, key=lambda account: account.cost)
     return best, accounts[0].white_cost - best.cost

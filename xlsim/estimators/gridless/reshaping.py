@@ -47,7 +47,8 @@ def suspect_axes(view: View, model: Complexes, residual: Complexes, noise: float
                 explained = math.inf
         else:
             # Errors at one end leave the other axes as the strongest path has them.
-            explained = energy(rest @ signal[norms.argmax()].conj()) / norms.max()
+            strongest = int(norms.argmax())
+            explained = energy(rest @ signal[strongest].conj()) / norms[strongest]
         if explained > (count + SUSPICIOUS * math.sqrt(count)) * level:
             yield axis, explained - count * level
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from xlsim.estimators.gridless.fitting import Fit
 from xlsim.estimators.gridless.space import WaveSpace
-from xlsim.estimators.gridless.view import RX, TX, Legs, Wave, leg_distance_inverse
+from xlsim.estimators.gridless.view import RX, TX, Legs, SeenWave, Wave, leg_distance_inverse
 from xlsim.physics.ndarrays import Reals
 from xlsim.search.normal_equations import solve_damped
 
@@ -15,6 +15,8 @@ from xlsim.search.normal_equations import solve_damped
 MIRROR_CREDIT = 2.0
 # Exact legs are tried on a scatterer once they would change it by this many noise variances.
 NOTICEABLE_LEGS = 1.0
+# Below this, not even a mirror's larger difference from a parabola can matter.
+UNNOTICEABLE = 0.2
 
 
 def _mirror_credit(space: WaveSpace, mirrors: int) -> float:
@@ -29,6 +31,19 @@ def penalty(space: WaveSpace, waves: list[Wave], threshold: float) -> float:
     return own - _mirror_credit(space, sum(wave.model.has_range for wave in waves))
 
 
+def _as_general(fit: Fit, index: int) -> SeenWave:
+    """One path with every term free. Terms that the data could not show need no derivatives."""
+    space, seen = fit.view.space, fit.seen[index]
+    wave = Wave(space.general, seen.terms, seen.wave.profiles, seen.wave.legs)
+    if seen.wave.model is not space.coupled or space.family.slips or _is_beyond_parabola(fit, index, UNNOTICEABLE):
+        return fit.view.see(wave)
+    cores, tangent = np.zeros((1 + space.family.size, *seen.cores.shape[1:]), complex), seen.tangent
+    cores[[0, *(1 + tangent.argmax(axis=0))]] = seen.cores
+    gradient, hessian = tangent @ seen.prior_gradient, tangent @ seen.prior_hessian @ tangent.T
+    terms, identity = space.general.expand(seen.terms)
+    return SeenWave(wave, terms, identity, seen.left, seen.right, cores, seen.prior_cost, gradient, hessian)
+
+
 def choose_models(fit: Fit) -> list[Wave] | None:
     """Better models for the paths, with starting values; None if each has its best.
 
@@ -39,7 +54,7 @@ def choose_models(fit: Fit) -> list[Wave] | None:
     if len(space.family.directions) == 1 and not any(_is_beyond_parabola(fit, index) for index in range(len(waves))):
         # To one line alone, the models differ in nothing else.
         return None
-    general = fit.with_waves([Wave(space.general, seen.terms, seen.wave.profiles, seen.wave.legs) for seen in fit.seen])
+    general = Fit(fit.view, fit.measurements, [_as_general(fit, index) for index in range(len(waves))], fit.noise)
     models, size = list(space.prices), space.family.size
     # Every path has room for the most parameters, so that its candidates can be solved as one stack.
     room = max(len(model.free) for model in models)
@@ -88,10 +103,10 @@ def choose_legs(fit: Fit) -> list[Wave] | None:
     return None if all(new is old for new, old in zip(waves, fit.waves, strict=True)) else waves
 
 
-def _is_beyond_parabola(fit: Fit, index: int) -> bool:
-    """Whether the data could tell a path's exact wave from its second-order one."""
+def _is_beyond_parabola(fit: Fit, index: int, margin: float = NOTICEABLE_LEGS) -> bool:
+    """Whether a path's exact wave and its second-order one differ by `margin` noise variances."""
     change = sum(_leg_change(fit.view.space, axis, fit.seen[index].terms.tolist()) for axis in (RX, TX))
-    return bool(change * fit.energies[index] > NOTICEABLE_LEGS * fit.noise)
+    return bool(change * fit.energies[index] > margin * fit.noise)
 
 
 def _leg_change(space: WaveSpace, axis: int, terms: list[float]) -> float:

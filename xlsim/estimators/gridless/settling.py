@@ -12,7 +12,7 @@ from xlsim.estimators.gridless.reshaping import has_profiles, refreshed
 from xlsim.estimators.gridless.selection import choose_legs, choose_models, removal_costs
 
 # Refinement ends when a step promises fewer noise variances than this: before models are chosen, and after.
-ROUGH, FINE = 8.0, 0.3
+ROUGH, FINE = 20.0, 0.3
 MOST_STEPS, MOST_ROUNDS, MOST_SLIPS = 30, 12, 3
 # A noise level this close to the one in use needs no new fit.
 SAME_LEVEL = 0.8

@@ -1,6 +1,7 @@
 """The steps from whitened measurements to their explanation."""
 
 import numpy as np
+from scipy.special import expit
 
 from xlsim.estimators.gridless.account import Account
 from xlsim.estimators.gridless.beamspace import Beamspace
@@ -19,11 +20,13 @@ from xlsim.physics.ndarrays import Complexes
 # An account is in doubt unless it expects under this share of the error that a white channel would leave.
 DOUBTFUL_ERROR = 0.25
 # Or if it takes up more than this share of the measurements.
-DOUBTFUL_USE = 0.25
+DOUBTFUL_USE = 0.12
 # It then must gain this many times the evidence that any of up to so many scrambled copies of the data do.
 MARGIN, MOST_SCRAMBLES = 2.0, 3
 # One copy is enough if the gain is this many times its gain and a path's price together.
 SURE_MARGIN = 8.0
+# Below the clear gain, in nats, an account is averaged with the white one by its odds, which are even at the other.
+CLEAR_GAIN, EVEN_GAIN = 6.0, 0.7
 
 
 class Solver:
@@ -41,11 +44,13 @@ class Solver:
             return with_faint_peaks(pursuit.finder, found.fit, found.last_peak, evidence.threshold), False
         account, gain = best_account(self._diffuse, found, measurements, evidence, pursuit.settler)
         explanation = account.explanation()
-        if gain > 0 and sum(size > 1 for size in view.shape) > 1:
+        if gain > 0:
             white = Account(self._diffuse, view, measurements, None, evidence, cells=False)
             is_doubtful = explanation.squared_error > DOUBTFUL_ERROR * white.error or account.used > DOUBTFUL_USE
-            if is_doubtful and self._is_chance(view, measurements, evidence, gain):
+            if is_doubtful and (explanation.is_implausible or self._is_chance(view, measurements, evidence, gain)):
                 explanation = white.explanation()
+            elif gain < CLEAR_GAIN:
+                explanation = explanation.averaged(white.explanation(), expit(gain - EVEN_GAIN))
         return explanation, found.ending == "limit"
 
     def _is_chance(self, view: View, measurements: Complexes, evidence: Evidence, gain: float) -> bool:

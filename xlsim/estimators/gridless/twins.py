@@ -10,8 +10,6 @@ import numpy as np
 
 from xlsim.estimators.gridless.fitting import Fit
 from xlsim.estimators.gridless.view import SeenWave
-from xlsim.physics.ndarrays import Reals
-from xlsim.search.normal_equations import solve_damped
 
 # A single path's amplitude looks this uneven, in noise variances, about once in 2000 times.
 SUSPICIOUS = 10.0
@@ -31,14 +29,11 @@ def twin_count(fit: Fit) -> int:
     return space.close_count([seen.terms for seen in fit.seen], reaches)
 
 
-def unevenness(fit: Fit) -> Reals:
-    """For each path, what its derivatives would gain if they could change amplitude too, over what is suspicious."""
-    scores = np.empty(len(fit.seen))
-    for index, span in enumerate(fit.spans):
-        pull = fit.complex_gradient[span].imag
-        suspicious = SUSPICIOUS + PER_PARAMETER * (len(pull) - 4)
-        scores[index] = pull @ solve_damped(fit.hessian[span, span], pull) / (suspicious * fit.noise)
-    return scores
+def uneven_paths(fit: Fit) -> list[int]:
+    """The positions of the paths whose amplitude is suspiciously uneven, the worst first."""
+    limits = [(SUSPICIOUS + PER_PARAMETER * (span.stop - span.start - 4)) * fit.noise for span in fit.spans]
+    scores = {at: gain / limit for at, (gain, limit) in enumerate(zip(fit.amplitude_gains, limits, strict=True))}
+    return sorted((at for at, score in scores.items() if score > 1), key=scores.__getitem__, reverse=True)
 
 
 def twin_of(alone: Fit) -> SeenWave:

@@ -89,12 +89,18 @@ class Levels:
 
 
 class LevelFit:
-    """Maximum likelihood for the `Levels`. Measurements of nearly equal λ are pooled."""
+    """Maximum likelihood for the `Levels`. Measurements of nearly equal λ are pooled.
 
-    def __init__(self, gains: Reals, stated_noise: float | None, floor: float) -> None:
+    Args:
+        floor: The least noise variance.
+        price: The log-likelihood that a white part must gain over the stated noise alone.
+    """
+
+    def __init__(self, gains: Reals, stated_noise: float | None, floor: float, price: float) -> None:
         relative = np.maximum(gains.ravel() / gains.mean(), 1e-9)
         _, self._bins, self._counts = np.unique(np.rint(4 * np.log(relative)), False, True, True)
         self._mean, self._stated, self._floor = float(gains.mean()), stated_noise, floor
+        self._price = price
         self._colours = 1 + RATIOS[:, None] * (np.bincount(self._bins, relative) / self._counts)
         self._gains = np.bincount(self._bins, gains.ravel()) / self._counts
 
@@ -117,7 +123,8 @@ class LevelFit:
         surprise = min(math.log(noises[best] / noise), MOST_SURPRISE)
         if surprise > 0 and costs[best] < stated_cost - CONVINCING * (1 + surprise) ** 2:
             return Levels(float(noises[best]), float(noises[best] * RATIOS[best] / self._mean))
-        return Levels(noise, white)
+        gain = self._costs(np.full((1, len(sums)), noise), sums)[0] - stated_cost
+        return Levels(noise, white if gain >= self._price else 0.0)
 
     def _costs(self, variances: Reals, sums: Reals) -> Reals:
         return np.asarray(np.log(variances) @ self._counts + (sums / variances).sum(axis=1))
