@@ -22,6 +22,8 @@ from xlsim.search.sensing import Sensing
 
 FEW_BEAMS = make_system(rx=(128, 4, 8), tx=(128, 2, 4))
 ONE_BEAM = make_system(rx=(70, 1, 1), tx=(64, 2, 18))
+# One beam of two antennas all but misses some directions, whose atoms are then scaled far up.
+NULLS = make_system(rx=(2, 1, 1), tx=(96, 3, 9))
 TWO_ANTENNAS = make_system(rx=(96, 3, 27), tx=(2, 1, 2))
 
 
@@ -64,17 +66,17 @@ def test_asagms_half_step_finds_the_literal_maximum(system, options, monkeypatch
             assert np.all(literal[:, :, cells == cell].max(axis=2) <= closer.T)
 
 
-@pytest.mark.parametrize("system", [PAPER, FEW_BEAMS, TWO_ANTENNAS, ONE_BEAM])
+@pytest.mark.parametrize("system", [PAPER, FEW_BEAMS, TWO_ANTENNAS, ONE_BEAM, NULLS])
 def test_uomps_third_stage_finds_the_literal_maximum(system):
     rng, values = np.random.default_rng(0), np.linspace(0, 0.1, 8)
-    couplings, scanners = Couplings(system, values), PolarOptions().scanners(system)
+    couplings, scanners = Couplings(system, values), PolarOptions(angle_grid=53).scanners(system)
     for snr_db, trial in itertools.product([-20, 20], range(3)):
         sounding = Sounding(whiten(draw_link(system, snr_db, trial)[1]))
         rx, tx = map(Sensing, scanners, (sounding.rx, sounding.tx))
-        # Neighbouring curvatures of two directions score alike, so that a wrong bound would show.
+        # Curvatures of one direction score alike, and bounds are hardest where the pilots see least.
         rows, columns = (
-            np.add.outer(rng.choice(each.angles, 2, replace=False), each.angles * np.arange(0, 7, 2)).ravel()
-            for each in (rx.dictionary, tx.dictionary)
+            np.add.outer([rng.integers(53), *end.weights[:53].argsort()[-2:]], 53 * np.arange(0, 7, 3)).ravel()
+            for end in (rx, tx)
         )
         left = block_diagonal(sounding.rx.exact.blocks) * rx.dictionary.atoms(rows).T[:, None]
         right = block_diagonal(sounding.tx.exact.blocks) * tx.dictionary.atoms(columns).T[:, None]

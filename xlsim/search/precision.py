@@ -7,6 +7,9 @@ import numpy as np
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Reals
 
+# Below this share of the largest, a squared norm is rounding error: the pilots barely see that column.
+NEGLIGIBLE_NORM = 1e-6
+
 
 def to_single(values: Complexes) -> Complexes:
     """`values` scaled to unit norm, as complex64. No search depends on scale, and this way none underflows."""
@@ -20,8 +23,8 @@ def squared_magnitude(values: Complexes) -> Reals:
 
 
 def norm_floor(squared_norms: Reals) -> float:
-    """Below this, a column is one that the pilots barely see, and its squared norm is rounding error."""
-    return 1e-6 * float(squared_norms.max()) + 1e-30
+    """The least squared norm that is not negligible among these."""
+    return NEGLIGIBLE_NORM * float(squared_norms.max()) + 1e-30
 
 
 def reciprocal(squared_norms: Reals) -> Reals:

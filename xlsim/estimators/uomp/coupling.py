@@ -14,7 +14,7 @@ from xlsim.physics.blocks import back_project, hermitian, project
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors
-from xlsim.search.precision import reciprocal
+from xlsim.search.precision import NEGLIGIBLE_NORM, reciprocal, squared_magnitude
 from xlsim.search.sensing import Sensing
 from xlsim.search.smooth import interpolation_order, smooth_basis
 
@@ -65,7 +65,7 @@ class Couplings:
         cores = at_rx @ phasors(scaled[:, None, None] * np.outer(rx.nodes, tx.nodes)) @ at_tx.T
         # Singular vectors carry the cores in fewer dimensions than nodes do.
         left, right = (
-            _leading((each @ hermitian(each)).sum(axis=0).real, TOLERANCE / 2) for each in (cores, hermitian(cores))
+            _leading((each @ hermitian(each)).sum(axis=0).real, TOLERANCE / 10) for each in (cores, hermitian(cores))
         )
         self.bases, self.cores = (rx_basis @ left, tx_basis @ right), (left.T @ cores @ right).astype(np.complex64)
 
@@ -76,14 +76,17 @@ class _End:
         columns = self._basis.real.reshape(len(blocks), blocks.shape[2], 1, -1)
         self._through = np.multiply(blocks.swapaxes(1, 2)[..., None], columns, order="C")
 
-    def weighted(self, atoms: Indices) -> Complexes:
-        """a/‖P·a‖, shape (antennas, len(atoms))."""
-        return self._sensing.dictionary.search_atoms(atoms) * self._sensing.weights[atoms]
+    def shortlisted(self, atoms: Indices) -> tuple[Complexes, Reals, Complexes]:
+        """Each atom a as v = a/‖P·a‖, its 1/‖P·a‖, and its overlap (P·v)ᴴ·P·diag(v)·U.
 
-    def overlaps(self, vectors: Complexes) -> Complexes:
-        """(P·v)ᴴ·P·diag(v)·U for each column v, shape (vectors, order)."""
-        beams = self._sensing.beams
-        return (beams.adjoint.to_beams(beams.single.to_beams(vectors)).conj() * vectors).T @ self._basis
+        The shapes are (antennas, n), (n,) and (n, order).
+        """
+        beams, vectors = self._sensing.beams, self._sensing.dictionary.search_atoms(atoms)
+        seen = beams.single.to_beams(vectors)
+        squared_weights = reciprocal(squared_magnitude(seen).sum(axis=0))
+        overlaps = (beams.adjoint.to_beams(seen).conj() * vectors).T @ self._basis
+        weights = np.sqrt(squared_weights)
+        return vectors * weights, weights, overlaps * squared_weights[:, None]
 
     def grams(self, vectors: Complexes) -> Complexes:
         """The Gram matrix of P·diag(v)·U for each column v, shape (vectors, order, order)."""
@@ -105,41 +108,45 @@ class CouplingSearch:
     def best(self, residual: Complexes, rows: Indices, columns: Indices) -> tuple[Indices, Indices, float]:
         """One of `rows`, one of `columns` and an η, for a residual of unit norm and shape (rx beams, tx beams)."""
         couplings, spread = self._couplings, back_project(self._beams[0], residual, self._beams[1])
-        left, right = self._rx.weighted(rows), self._tx.weighted(columns)
-        adjoint = hermitian(left)
+        left, rx_weights, rx_overlaps = self._rx.shortlisted(rows)
+        right, tx_weights, tx_overlaps = self._tx.shortlisted(columns)
+        adjoint, scales = hermitian(left), np.outer(rx_weights, tx_weights)
         by_part = np.array([(adjoint @ (spread * part) @ right).ravel() for part in couplings.parts])
-        rough = np.abs(couplings.blends @ by_part).reshape(-1, len(rows), len(columns))
-        slack = couplings.errors @ np.abs(spread).ravel()
+        correlations = np.abs(couplings.blends @ by_part).reshape(-1, len(rows), len(columns))
 
         # The winner must reach the score of any one atom.
-        index, row, column = found = np.unravel_index(rough.argmax(), rough.shape)
+        index, row, column = found = np.unravel_index(correlations.argmax(), correlations.shape)
         atom = (adjoint[row, :, None] * right[:, column] * couplings.undoing[index]).conj()
         observed = project(self._beams[0], atom, self._beams[1])
-        floor = abs(complex(np.vdot(observed, residual))) / (math.sqrt(energy(observed)) or 1.0)
+        least = NEGLIGIBLE_NORM * (scales / scales.min()) ** 2
+        floor = abs(complex(np.vdot(observed, residual))) / math.sqrt(max(energy(observed), float(least[row, column])))
 
-        at_rx = (floor * self._rx.overlaps(left)) @ couplings.cores
-        needed = at_rx.view(np.float32) @ self._tx.overlaps(right).view(np.float32).T
-        needed -= (slack + floor * NORM_SLACK)[:, None, None]
-        hopeful = (rough >= needed).any(axis=0)
+        # From here on these are ceilings. Those under the floor times the least possible norm cannot win.
+        slack = couplings.errors @ np.abs(spread).ravel() + floor * NORM_SLACK
+        for at_coupling, each in zip(correlations, slack, strict=True):
+            at_coupling += each * scales
+        needed = (floor * rx_overlaps @ couplings.cores).view(np.float32) @ tx_overlaps.view(np.float32).T
+        hopeful = (correlations >= needed).any(axis=0)
         hopeful[row, column] = True
         in_rows, in_columns = np.flatnonzero(hopeful.any(axis=1)), np.flatnonzero(hopeful.any(axis=0))
-        weights = self._weights(left[:, in_rows], right[:, in_columns])
-        ceilings = (rough[:, in_rows[:, None], in_columns] + slack[:, None, None]) * weights
+        norms = self._squared_norms(left[:, in_rows], right[:, in_columns])
+        weights = 1 / np.sqrt(np.maximum(norms, least[in_rows[:, None], in_columns]))
+        ceilings = correlations[:, in_rows[:, None], in_columns] * weights
 
         best, floor = -1.0, floor * (1 - NORM_SLACK)
         for index in np.flatnonzero(ceilings.max(axis=(1, 2)) >= floor):
             reaching = ceilings[index] >= floor
             few_rows, few_columns = np.flatnonzero(reaching.any(axis=1)), np.flatnonzero(reaching.any(axis=0))
-            correlations = adjoint[in_rows[few_rows]] @ (spread * couplings.undoing[index])
-            scores = np.abs(correlations @ right[:, in_columns[few_columns]])
+            half = adjoint[in_rows[few_rows]] @ (spread * couplings.undoing[index])
+            scores = np.abs(half @ right[:, in_columns[few_columns]])
             scores *= weights[index, few_rows[:, None], few_columns]
             row, column = divmod(scores.argmax(), len(few_columns))
             if scores[row, column] > best:
                 best, found = scores[row, column], (index, in_rows[few_rows[row]], in_columns[few_columns[column]])
         return rows[found[1]], columns[found[2]], float(couplings.values[found[0]])
 
-    def _weights(self, left: Complexes, right: Complexes) -> Reals:
-        """1/‖B‖ for each observed atom B, shape (values of η, rows, columns). ‖B‖² is tr(CᴴG_r·C·G_t)."""
+    def _squared_norms(self, left: Complexes, right: Complexes) -> Reals:
+        """‖B‖² for each observed atom B, shape (values of η, rows, columns). It is tr(CᴴG_r·C·G_t)."""
         rx_grams, tx_grams = self._rx.grams(left), self._tx.grams(right)
         cores, (rows, order, _) = self._couplings.cores, rx_grams.shape
         # The trace of a product of Hermitian matrices is the dot product of their real plus imaginary parts.
@@ -151,4 +158,4 @@ class CouplingSearch:
             carried = (hermitian(some) @ side_by_side).reshape(len(some), -1, order) @ some
             at_rx = (carried.real + carried.imag).reshape(len(some), -1, rows, some.shape[2]).swapaxes(1, 2)
             norms.append(at_rx.reshape(len(some), rows, -1) @ at_tx)
-        return np.sqrt(reciprocal(np.concatenate(norms)))
+        return np.concatenate(norms)
