@@ -24,13 +24,18 @@ FEW_PATHS, HOPELESS = 6, 1.5
 
 
 class Crowding:
-    """One trial's verdict, `is_diffuse`, as it forms path by path."""
+    """One trial's verdict, `is_diffuse`, as it forms path by path.
+
+    Attributes:
+        has_sidebands: Whether the last crowd turned out to come from a stronger path that is partly hidden.
+    """
 
     def __init__(self, evidence: Evidence, max_paths: int) -> None:
         self._evidence, self._max_paths = evidence, max_paths
         self._suspicion, self.is_diffuse = 0.0, False
+        self.has_sidebands = self._has_tried_parent = False
         self._suspects: list[Fit] = []
-        self._examined: list[tuple[Reals, float]] = []
+        self._examined: list[Fit] = []
 
     def is_suspect(self, terms: Reals) -> bool:
         """Whether these terms lie near a path that may be a ray."""
@@ -38,12 +43,13 @@ class Crowding:
 
     def start_over(self) -> None:
         """Forget the suspicion so far, which a new profile has explained."""
-        self._suspicion, self._suspects = 0.0, []
+        self._suspicion, self._suspects, self._has_tried_parent = 0.0, [], False
 
     def examine(self, path: Fit, known: list[SeenWave]) -> Fit:
         """Weigh a new path, fitted alone. Returns it, with its visible region if that is what crowds it."""
         view, terms, strength = path.view, path.seen[0].terms, float(path.energies[0])
-        self._examined.append((terms, strength))
+        self._examined.append(path)
+        self.has_sidebands = False
         size, stated = self._evidence.size, self._evidence.stated_noise
         excess = path.misfit - (size + 3 * math.sqrt(size)) * (stated or 0)
         if stated is not None and len(known) >= FEW_PATHS and excess > HOPELESS * self._max_paths * strength:
@@ -55,8 +61,10 @@ class Crowding:
             return path
         around = surroundings(view, terms, path.residual)
         crowding = max(around.excess - 2 * around.deviation, 0) / strength
-        nearby = sum(each for other, each in self._examined if are_neighbours(view.space, terms, other))
-        is_dominant = nearby + around.excess > DOMINANT_SHARE * (self._evidence.total - size * (stated or 0))
+        nearby = [each for each in self._examined if are_neighbours(view.space, terms, each.seen[0].terms)]
+        is_dominant = sum(each.energies[0] for each in nearby) + around.excess > DOMINANT_SHARE * (
+            self._evidence.total - size * (stated or 0)
+        )
         if crowding > SUSPECT:
             hidden = with_new_profiles(path, 0) if is_by_shadow or not neighbours else path
             if path.misfit - hidden.misfit > HIDDEN_SHARE * around.excess:
@@ -67,4 +75,12 @@ class Crowding:
                 self._suspicion += crowding - 1
         most = MOST_PATHS if is_dominant or is_by_shadow else CLUSTER_PATHS
         self.is_diffuse = self._suspicion >= MOST_SUSPICION or neighbours + 1 + crowding >= most
+        parent = max(nearby, key=lambda each: each.energies[0])
+        if self.is_diffuse and parent is not path and not self._has_tried_parent and not is_by_shadow:
+            self._has_tried_parent = True
+            whole = Fit(view, path.measurements + parent.measurements - parent.residual, parent.seen, path.noise)
+            self.has_sidebands = whole.misfit - with_new_profiles(whole, 0).misfit > HIDDEN_SHARE * (
+                strength + around.excess
+            )
+            self.is_diffuse = not self.has_sidebands
         return path

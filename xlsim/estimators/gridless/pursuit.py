@@ -59,7 +59,11 @@ class Pursuit:
         while True:
             known = best.seen if best else []
             path = self._next_path(best)
-            starts = self._moves.reshapings(best, path, parent_of(self._peak, known) if path else None) if best else {}
+            starts = (
+                self._moves.reshapings(best, path, parent_of(self._peak, known, needs_partner=False) if path else None)
+                if best
+                else {}
+            )
             if path and not starts:
                 path = self._crowding.examine(path, known)
                 if self._crowding.is_diffuse or len(known) >= self._search.max_paths:
@@ -117,6 +121,8 @@ class Pursuit:
                 self._was_too_low = True
                 break
             found = self._crowding.examine(found, seen)
+            if self._crowding.has_sidebands:
+                break
             if self._crowding.is_diffuse:
                 # Errors of gain look crowded too, so they get their chance first.
                 self._crowding.is_diffuse = not self._suspects_gain_errors()

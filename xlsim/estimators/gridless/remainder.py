@@ -25,8 +25,8 @@ TRUSTED_SHARE = 0.1
 TRUSTED_STRENGTH = 2.5
 # With up to this many measurements, paths and cells are hard to tell apart and cheap to try, so both are tried.
 FEW_MEASUREMENTS = 1024
-# A path's price holds this many nats to make false alarms rare. Against cells, only the first path pays them.
-SAFETY_MARGIN = 4.0
+# A path's price holds this many nats to make false alarms rare. Against cells, the next few paths are spared them.
+SAFETY_MARGIN, MOST_MARGINS = 4.0, 3
 
 
 def has_remainder(found: Paths, fit: Fit, evidence: Evidence) -> bool:
@@ -67,7 +67,9 @@ def best_account(
         accounts.append(Account(search, sharp.view, measurements, sharp, evidence, cells=True))
     if found.fit and found.ending == "noise" and sharp is not found.fit:
         accounts.append(Account(search, found.fit.view, measurements, found.fit, evidence, cells=False))
-    best = min(accounts, key=lambda account: account.cost - SAFETY_MARGIN * max(account.paths - 1, 0))
+    best = min(
+        accounts, key=lambda account: account.cost - SAFETY_MARGIN * min(max(account.paths - 1, 0), MOST_MARGINS)
+    )
     if best.cost > accounts[0].white_cost:
         best = min(accounts, key=lambda account: account.cost)
-    return best, accounts[0].white_cost - best.cost
+    return best, accounts[0].white_cost - min(account.cost for account in accounts)

@@ -24,10 +24,12 @@ def _are_in_line(space: WaveSpace, terms: Reals, others: Reals) -> list[int]:
     return found
 
 
-def parent_of(peak: Peak, seen: list[SeenWave]) -> int | None:
-    """The position of the path whose sideband the peak is, if it is one."""
+def parent_of(peak: Peak, seen: list[SeenWave], needs_partner: bool = True) -> int | None:
+    """The position of the path whose sideband the peak may be. Seen by one array alone, it always needs its partner."""
     space, terms = peak.view.space, np.array([wave.terms for wave in seen])
     for index in _are_in_line(space, peak.terms, terms):
+        if space.is_two_ended and not needs_partner:
+            return index
         mirrored = terms[index].copy()
         mirrored[space.family.directions] -= space.wrapped(peak.terms - terms[index])[space.family.directions]
         partner = peak.view.see(Wave(space.coupled, space.coupled.nearest(mirrored)))

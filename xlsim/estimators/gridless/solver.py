@@ -25,6 +25,8 @@ DOUBTFUL_USE = 0.12
 MARGIN, MOST_SCRAMBLES = 2.0, 3
 # One copy is enough if the gain is this many times its gain and a path's price together.
 SURE_MARGIN = 8.0
+# A single vector has no rank to mislead, so it needs no copy once the gain is this many times a path's price.
+SURE_VECTOR = 3.0
 # Below the clear gain, in nats, an account is averaged with the white one by its odds, which are even at the other.
 CLEAR_GAIN, EVEN_GAIN = 6.0, 0.7
 
@@ -58,6 +60,8 @@ class Solver:
 
         A channel of low rank has high peaks even where the antennas are not where they are said to be.
         """
+        if sum(size > 1 for size in view.shape) < 2 and gain > SURE_VECTOR * evidence.threshold:
+            return False
         beams, rng = Eigenbeams(view), np.random.default_rng(0)
         for _ in range(MOST_SCRAMBLES):
             scrambled, view.effort.spent = view.as_matrix(beams.scrambled(measurements.reshape(view.shape), rng)), 0

@@ -110,10 +110,11 @@ class LevelFit:
         noises = np.maximum((sums / self._colours).sum(axis=1) / counts.sum(), self._floor)
         costs = self._costs(noises[:, None] * self._colours, sums)
         best = int(costs.argmin())
-        # Of ratios that fit about equally well, the least claims least.
+        # Without a noise variance to go by, a white part must show its colour.
+        best = best if costs[best] < costs[0] - CONVINCING else 0
+        measured = Levels(float(noises[best]), float(noises[best] * RATIOS[best] / self._mean))
         if self._stated is None:
-            best = best if costs[best] < costs[0] - CONVINCING else 0
-            return Levels(float(noises[best]), float(noises[best] * RATIOS[best] / self._mean))
+            return measured
         noise = max(self._stated, self._floor)
         white = max(sums.sum() - noise * counts.sum(), 0) / (self._mean * counts.sum())
         for _ in range(8):
@@ -122,7 +123,7 @@ class LevelFit:
         stated_cost = self._costs((noise + white * self._gains)[None], sums)[0]
         surprise = min(math.log(noises[best] / noise), MOST_SURPRISE)
         if surprise > 0 and costs[best] < stated_cost - CONVINCING * (1 + surprise) ** 2:
-            return Levels(float(noises[best]), float(noises[best] * RATIOS[best] / self._mean))
+            return measured
         gain = self._costs(np.full((1, len(sums)), noise), sums)[0] - stated_cost
         return Levels(noise, white if gain >= self._price else 0.0)
 
