@@ -42,7 +42,7 @@ LEAST_SPARE = 0.02
 FREEDOM_PRICE, OPENING_PRICE = 0.6, 8.0
 # Powers learned from the same data make the posterior too sure of itself, the more so the more of the data they take
 # up. Fitted to clustered channels of many sizes: the true variance is larger by this many dB, and per unit share.
-OVERCONFIDENCE_DB, OVERCONFIDENCE_SLOPE_DB = 2.0, 16.0
+OVERCONFIDENCE_DB, OVERCONFIDENCE_SLOPE_DB = 2.0, 13.0
 
 
 class DiffuseSearch:

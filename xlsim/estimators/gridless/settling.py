@@ -10,6 +10,7 @@ from xlsim.estimators.gridless.lobes import Copies, slipped
 from xlsim.estimators.gridless.neighbourhood import neighbour_count
 from xlsim.estimators.gridless.reshaping import has_profiles, refreshed
 from xlsim.estimators.gridless.selection import choose_legs, choose_models, removal_costs
+from xlsim.estimators.gridless.view import RX, TX
 
 # Refinement ends when a step promises fewer noise variances than this: before models are chosen, and after.
 ROUGH, FINE = 20.0, 0.3
@@ -61,6 +62,9 @@ class Settler:
             if has_profiles(fit):
                 fit = refreshed(fit)
                 gained = self._evidence.advantage(fit, before)
+                if fit.view.shared[RX] or fit.view.shared[TX]:
+                    # The price of gain errors rises as the noise level falls, so the old price is no fair rival.
+                    gained = max(gained, (before.cost - fit.cost) / fit.noise)
                 if gained > PROFILE_GAIN:
                     continue
                 fit = fit if gained > 0 else before
