@@ -2,11 +2,18 @@
 
 import numpy as np
 
-from xlsim.physics.arrays import make_system
+from xlsim.physics.arrays import SPEED_OF_LIGHT, System, linear_array
 from xlsim.physics.channel import ChannelLaw, draw_channel
 from xlsim.physics.observation import observe
 from xlsim.physics.pilots import PilotLaw, draw_pilots
 from xlsim.physics.streams import Purpose, stream
+
+
+def make_system(carrier_hz=60e9, rx=(128, 4, 64), tx=(128, 2, 64)):
+    """Narrowband half-wavelength lines from each end's (antennas, RF chains, beams); the paper's by default."""
+    wavelength = SPEED_OF_LIGHT / carrier_hz
+    return System(carrier_hz, linear_array(*rx, wavelength), linear_array(*tx, wavelength))
+
 
 PAPER = make_system()
 # Unequal in every size, so that a transposition or a swap of the ends cannot pass.

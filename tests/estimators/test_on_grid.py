@@ -5,9 +5,8 @@ import pytest
 
 import xlsim
 from benchmarks import plain
-from tests.links import PAPER, SMALL, complex_normal, decibels, draw_link, observe_matrix
+from tests.links import PAPER, SMALL, complex_normal, decibels, draw_link, make_system, observe_matrix
 from xlsim.estimators.catalogue import BUILT_IN
-from xlsim.physics.arrays import make_system
 from xlsim.physics.paths import Path, Placement, los_matrix, parabolic_matrix
 from xlsim.simulation.standalone_estimator import StandaloneEstimator
 

@@ -3,8 +3,7 @@ import pytest
 
 import xlsim
 from benchmarks import plain
-from tests.links import SMALL, complex_normal, draw_link, observe_matrix
-from xlsim.physics.arrays import make_system
+from tests.links import SMALL, complex_normal, draw_link, make_system, observe_matrix
 from xlsim.physics.blocks import back_project
 from xlsim.physics.channel import ChannelLaw, draw_geometry
 from xlsim.physics.metrics import achievable_rate

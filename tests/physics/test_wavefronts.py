@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.plain import coupling_matrix, spherical_matrix, steering
-from tests.links import PAPER, SMALL
+from tests.links import PAPER, SMALL, make_system
 from xlsim.physics import validity
-from xlsim.physics.arrays import SPEED_OF_LIGHT, make_system
+from xlsim.physics.arrays import SPEED_OF_LIGHT
 from xlsim.physics.paths import Placement, excess_distance, los_matrix, parabolic_matrix
 
 PLACEMENTS = [Placement(2 + 30 * u[0], *(2 * u[1:] - 1)) for u in np.random.default_rng(0).random((5, 4))]

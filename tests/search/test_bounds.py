@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 
 from benchmarks import plain
-from tests.links import PAPER, SMALL, complex_normal, draw_link
+from tests.links import PAPER, SMALL, complex_normal, draw_link, make_system
 from xlsim.estimators.asagm import gains
 from xlsim.estimators.asagm.method import AsagmStage
 from xlsim.estimators.nlos_stages import PolarOptions
 from xlsim.estimators.pe.placement_scores import Directions, PairScores, small_cores
 from xlsim.estimators.uomp.coupling import Couplings, CouplingSearch
-from xlsim.physics.arrays import make_system
 from xlsim.physics.blocks import block_diagonal
 from xlsim.physics.observation import whiten
 from xlsim.physics.paths import Placement, los_matrix, steering_vectors

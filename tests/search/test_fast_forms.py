@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks import plain
-from tests.links import PAPER, SMALL, complex_normal, draw_link
+from tests.links import PAPER, SMALL, complex_normal, draw_link, make_system
 from xlsim.estimators.asagm import alignment as asagm
 from xlsim.estimators.asagm.method import AsagmStage
 from xlsim.estimators.pe import placement_grid
 from xlsim.estimators.pe.placement_refinement import unexplained_share
 from xlsim.estimators.smr_omp import somp
-from xlsim.physics.arrays import make_system
 from xlsim.physics.observation import whiten
 from xlsim.search import best_pair, omp, quadratic
 from xlsim.search.beams import Sounding

@@ -142,11 +142,3 @@ def linear_array(
 ) -> AntennaArray:
     """A uniform linear array. `spacing` is in metres, and half a wavelength by default."""
     return AntennaArray(lattice((1, antennas), spacing or wavelength / 2), rf_chains, beams, wavelength)
-
-
-def make_system(
-    carrier_hz: float = 60e9, rx: tuple[int, int, int] = (128, 4, 64), tx: tuple[int, int, int] = (128, 2, 64)
-) -> System:
-    """Narrowband half-wavelength lines from each end's (antennas, RF chains, beams); the paper's by default."""
-    wavelength = SPEED_OF_LIGHT / carrier_hz
-    return System(carrier_hz, linear_array(*rx, wavelength), linear_array(*tx, wavelength))

@@ -5,17 +5,17 @@ import pytest
 
 import xlsim
 from tests.links import complex_normal
-from xlsim.estimators.gridless.beamspace import Beamspace
-from xlsim.estimators.gridless.cell_map import cell_map
-from xlsim.estimators.gridless.fitting import Fit
-from xlsim.estimators.gridless.forms import make_view
-from xlsim.estimators.gridless.inner_products import as_rows
-from xlsim.estimators.gridless.lattice_scan import LatticeScan
-from xlsim.estimators.gridless.posterior import Weighting, posterior_mean
-from xlsim.estimators.gridless.profile_equations import equations
-from xlsim.estimators.gridless.space import WaveSpace
-from xlsim.estimators.gridless.view import AXES, Wave
-from xlsim.estimators.gridless.white import Eigenbeams
+from xlsim.estimators.gridless.detection.forms import make_view
+from xlsim.estimators.gridless.detection.lattice_scan import LatticeScan
+from xlsim.estimators.gridless.profiles.equations import equations
+from xlsim.estimators.gridless.remainder.beamspace import Beamspace
+from xlsim.estimators.gridless.remainder.cell_map import cell_map
+from xlsim.estimators.gridless.remainder.posterior import Weighting, posterior_mean
+from xlsim.estimators.gridless.remainder.white import Eigenbeams
+from xlsim.estimators.gridless.waves.fitting import Fit
+from xlsim.estimators.gridless.waves.inner_products import as_rows
+from xlsim.estimators.gridless.waves.space import WaveSpace
+from xlsim.estimators.gridless.waves.view import AXES, Wave
 from xlsim.physics.blocks import block_diagonal
 from xlsim.physics.observation import whiten
 

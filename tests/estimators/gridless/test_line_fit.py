@@ -3,11 +3,11 @@ import pytest
 
 from benchmarks import plain
 from tests.links import PAPER, draw_link
-from xlsim.estimators.gridless.fitting import Fit, refine
-from xlsim.estimators.gridless.forms import make_view
-from xlsim.estimators.gridless.selection import choose_models
-from xlsim.estimators.gridless.space import WaveSpace
-from xlsim.estimators.gridless.view import Wave
+from xlsim.estimators.gridless.detection.forms import make_view
+from xlsim.estimators.gridless.paths.selection import choose_models
+from xlsim.estimators.gridless.waves.fitting import Fit, refine
+from xlsim.estimators.gridless.waves.space import WaveSpace
+from xlsim.estimators.gridless.waves.view import Wave
 from xlsim.physics.observation import whiten
 
 SPACE = WaveSpace(PAPER, 10)

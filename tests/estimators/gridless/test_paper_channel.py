@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 import xlsim
-from tests.links import PAPER, SMALL, complex_normal, decibels, draw_link, observe_matrix
-from xlsim.physics.arrays import make_system
+from tests.links import PAPER, SMALL, complex_normal, decibels, draw_link, make_system, observe_matrix
 from xlsim.physics.paths import Path, Placement, los_matrix, parabolic_matrix
 from xlsim.simulation.standalone_estimator import StandaloneEstimator
 
@@ -78,7 +77,7 @@ def test_it_splits_twins_whose_leftover_lobes_are_each_below_the_threshold(monke
         return sum(len(xlsim.estimate(observe_matrix(PAPER, H, trial=t)).paths) == 2 for t, H in enumerate(channels))
 
     with_the_test = twins_found()
-    monkeypatch.setattr("xlsim.estimators.gridless.twins.SUSPICIOUS", np.inf)
+    monkeypatch.setattr("xlsim.estimators.gridless.paths.twins.SUSPICIOUS", np.inf)
     assert with_the_test >= twins_found() + 6
 
 

@@ -1,1 +1,1 @@
-"""The gridless estimator. Start reading at `method`, then `pursuit`."""
+"""The gridless estimator. Start reading at `solver`, which has its steps in order, then at `paths.pursuit`."""

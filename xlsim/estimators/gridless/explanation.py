@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xlsim.estimators.gridless.fitting import Fit
-from xlsim.estimators.gridless.reporting import fitted_paths, soaked_noise
-from xlsim.estimators.gridless.view import View
+from xlsim.estimators.gridless.paths.reporting import fitted_paths, soaked_noise
+from xlsim.estimators.gridless.waves.fitting import Fit
+from xlsim.estimators.gridless.waves.view import View
 from xlsim.estimators.protocol import Estimate
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes

@@ -1,4 +1,4 @@
-"""The gridless estimator: its options, and the steps from an observation to an estimate."""
+"""The gridless estimator: its options, and the way from an observation to the solver's units and back."""
 
 import math
 from collections.abc import Callable
@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import Field
 
 from xlsim import limits
-from xlsim.estimators.gridless.detection import nearest_covered, scan_size
-from xlsim.estimators.gridless.forms import make_view
-from xlsim.estimators.gridless.line_detection import coarse_shape
-from xlsim.estimators.gridless.peaks import DEFAULT_MAX_PATHS
-from xlsim.estimators.gridless.settling import tolerance_for
+from xlsim.estimators.gridless.detection.forms import make_view
+from xlsim.estimators.gridless.detection.lines import coarse_shape
+from xlsim.estimators.gridless.detection.peaks import DEFAULT_MAX_PATHS
+from xlsim.estimators.gridless.detection.scan import nearest_covered, scan_size
+from xlsim.estimators.gridless.paths.settling import tolerance_for
 from xlsim.estimators.gridless.solver import Solver
-from xlsim.estimators.gridless.space import WaveSpace
+from xlsim.estimators.gridless.waves.space import WaveSpace
 from xlsim.estimators.nlos_stages import NearFieldOptions, scan_bytes
 from xlsim.estimators.protocol import Estimate, Method, Style
 from xlsim.fields import AnyCase, Count, Number
@@ -77,19 +77,13 @@ class Gridless(Method[GridlessOptions]):
     def memory_bytes(self) -> float:
         space, system = self._space, self.setup.system
         entries = system.rx.antennas * system.tx.antennas
-        diffuse = 200.0 * min(entries * system.subcarriers, 2e6) + 40.0 * sum(
-            each.antennas * each.beams for each in (system.rx, system.tx)
-        )
+        ends = system.rx, system.tx
+        needed = 200.0 * min(entries * system.subcarriers, 2e6) + 40.0 * sum(end.antennas * end.beams for end in ends)
         if space.is_between_lines:
-            return diffuse + sum(
-                scan_bytes(each, *coarse_shape(each, space.min_distance)) for each in (system.rx, system.tx)
-            )
+            return needed + sum(scan_bytes(end, *coarse_shape(end, space.min_distance)) for end in ends)
         # A wave and its derivatives are held at the antennas for a dozen frequencies or so.
-        return (
-            diffuse
-            + 32 * scan_size(space, nearest_covered(space))
-            + entries * space.family.size * (64 + 24.0 * min(system.subcarriers, 12))
-        )
+        needed += entries * space.family.size * (64 + 24.0 * min(system.subcarriers, 12))
+        return needed + 32 * scan_size(space, nearest_covered(space))
 
 
 def _unit_beams(beamformer: Beamformer) -> tuple[Beamformer, float]:

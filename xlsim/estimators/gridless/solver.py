@@ -3,18 +3,18 @@
 import numpy as np
 from scipy.special import expit
 
-from xlsim.estimators.gridless.account import Account
-from xlsim.estimators.gridless.beamspace import Beamspace
-from xlsim.estimators.gridless.diffuse import DiffuseSearch
-from xlsim.estimators.gridless.evidence import Evidence
+from xlsim.estimators.gridless.detection.peaks import PathSearch
 from xlsim.estimators.gridless.explanation import Explanation
-from xlsim.estimators.gridless.faint import with_faint_peaks
-from xlsim.estimators.gridless.peaks import PathSearch
-from xlsim.estimators.gridless.pursuit import Pursuit
-from xlsim.estimators.gridless.remainder import best_account, has_remainder
-from xlsim.estimators.gridless.space import WaveSpace
-from xlsim.estimators.gridless.view import View
-from xlsim.estimators.gridless.white import Eigenbeams
+from xlsim.estimators.gridless.paths.evidence import Evidence
+from xlsim.estimators.gridless.paths.faint import with_faint_peaks
+from xlsim.estimators.gridless.paths.pursuit import Pursuit
+from xlsim.estimators.gridless.remainder.account import Account
+from xlsim.estimators.gridless.remainder.beamspace import Beamspace
+from xlsim.estimators.gridless.remainder.choice import best_account, has_remainder
+from xlsim.estimators.gridless.remainder.diffuse import DiffuseSearch
+from xlsim.estimators.gridless.remainder.white import Eigenbeams
+from xlsim.estimators.gridless.waves.space import WaveSpace
+from xlsim.estimators.gridless.waves.view import View
 from xlsim.physics.ndarrays import Complexes
 
 # An account is in doubt unless it expects under this share of the error that a white channel would leave.

@@ -1,0 +1,1 @@
+"""From a residual to its strongest peak, fitted as a path."""

@@ -1,0 +1,157 @@
+"""The strongest peak in a residual, on any arrays and band.
+
+Energy summed over the subcarriers makes a shortlist, end by end. An FFT over delay then adds the subcarriers
+coherently, which finds paths too weak to lead that list.
+"""
+
+import math
+from typing import Protocol
+
+import numpy as np
+from scipy import fft
+
+from xlsim.estimators.gridless.detection.lattice_scan import LatticeScan, curvature_count, lattice_shape
+from xlsim.estimators.gridless.waves.space import WaveSpace
+from xlsim.estimators.gridless.waves.view import BAND, RX, TX, View, along
+from xlsim.physics.blocks import Beamformer
+from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes, Indices, Reals
+from xlsim.search.precision import squared_magnitude, to_single
+from xlsim.search.sensing import strongest
+
+# Atoms that go on to the search over delay, and at most to the other end's search.
+SHORTLIST = 128
+LEAST_SHORTLIST, SECOND_SCAN_BINS = 16, 1 << 19
+DELAY_OVERSAMPLING = 4
+# The factors by which a search may reach nearer than asked, if it stays affordable. A cheap one always does.
+EXTENSIONS, AFFORDABLE_SCAN, CHEAP_SCAN = (4, 2), 4e6, 5e4
+# Refining a parameter gives noise this many more chances in each cell.
+AXIS_CHANCES, DELAY_CHANCES = 1.1, 1.2
+# Far-apart tiles have many more lobes than antennas, but noise looks alike on neighbouring lobes.
+MOST_CELLS_PER_ANTENNA = 8
+
+
+class Detector(Protocol):
+    """One trial's search for peaks.
+
+    Attributes:
+        promising: The share of a path's energy that its peak shows on this grid, at worst.
+    """
+
+    promising: float
+
+    def peak(self, residual: Complexes, view: View, distance: float) -> tuple[Reals, float]:
+        """The best wave's terms, and the energy that it would take out. Sources are as near as `distance`."""
+
+
+class Grid(Protocol):
+    """The part of the search for peaks that no trial changes.
+
+    Attributes:
+        cells: How many independent chances noise has of looking like a path.
+    """
+
+    cells: float
+
+    def detector(self, rx: Beamformer, tx: Beamformer) -> Detector: ...
+
+
+def false_alarm_threshold(cells: float, probability: float) -> float:
+    """The energy, in noise variances, that the best fit to noise alone exceeds with about this probability.
+
+    A smooth search over `cells` resolution cells passes T with probability ≈ cells·T·exp(−T).
+    """
+    threshold = math.log(cells / probability)
+    for _ in range(4):
+        threshold = math.log(cells * max(threshold, 1) / probability)
+    return threshold
+
+
+def scan_size(space: WaveSpace, distance: float) -> float:
+    """How many numbers a search for sources beyond `distance` holds at once."""
+    system, needs = space.system, [0.0]
+    for offsets, other in zip(space.offsets, (system.tx, system.rx), strict=True):
+        if offsets.size:
+            bins = math.prod(lattice_shape(offsets, system.wavenumbers)[1])
+            batch = min(other.beams, other.antennas) if len(offsets) >= other.antennas else LEAST_SHORTLIST
+            curvatures = curvature_count(offsets, system.wavenumber, distance)
+            needs.append(bins * system.subcarriers * batch * curvatures)
+    return sum(needs)
+
+
+def nearest_covered(space: WaveSpace) -> float:
+    """The grid reaches nearer than `min_distance` as far as that is affordable."""
+    distances = [space.min_distance / factor for factor in EXTENSIONS]
+    return next((each for each in distances if scan_size(space, each) <= AFFORDABLE_SCAN), space.min_distance)
+
+
+class ScanGrid:
+    def __init__(self, space: WaveSpace) -> None:
+        self.space, wavenumbers = space, space.system.wavenumbers
+        # The larger array goes first, since it sorts the paths best.
+        axes = sorted((axis for axis in (RX, TX) if space.offsets[axis].size), key=lambda at: -len(space.offsets[at]))
+        self.scans = {
+            axis: LatticeScan(space.offsets[axis], wavenumbers, space.family.ends[axis].sign, space.min_distance)
+            for axis in axes
+        }
+        self.nearest = nearest_covered(space)
+        self.is_cheap = scan_size(space, self.nearest) <= CHEAP_SCAN
+        self.cells = float(len(wavenumbers)) * (DELAY_CHANCES if len(wavenumbers) > 1 else 1)
+        for axis, scan in self.scans.items():
+            antennas, dimensions = space.offsets[axis].shape
+            resolved = min(len(scan.directions) / 2 ** min(dimensions, 2), antennas * MOST_CELLS_PER_ANTENNA)
+            self.cells *= max(resolved, 1) * scan.curvatures(space.min_distance) * AXIS_CHANCES ** min(dimensions, 2)
+
+    def detector(self, rx: Beamformer, tx: Beamformer) -> Detector:
+        return ScanDetector(self, rx, tx)
+
+
+class ScanDetector:
+    promising = 0.55
+
+    def __init__(self, grid: ScanGrid, rx: Beamformer, tx: Beamformer) -> None:
+        self._grid, self._beams = grid, [Beamformer(each.blocks.astype(np.complex64)) for each in (rx, tx)]
+        # The mean energy of a wave through the pilots stands in for each atom's own.
+        self._wave_energy = energy(rx.blocks) * energy(tx.blocks) * grid.space.system.subcarriers
+
+    def peak(self, residual: Complexes, view: View, distance: float) -> tuple[Reals, float]:
+        space, data = self._grid.space, to_single(residual).reshape(view.shape)
+        if response := view.shared[BAND]:
+            data = data * (response.values.conj() / np.sqrt(np.mean(np.abs(response.values) ** 2))).astype(np.complex64)
+        atoms, correlations = self._shortlist(data, max(distance * (not self._grid.is_cheap), self._grid.nearest))
+        delays = DELAY_OVERSAMPLING * view.shape[BAND] if space.family.delay else 1
+        scores = squared_magnitude(fft.ifft(correlations, delays, norm="forward"))
+        best, delay = divmod(int(scores.argmax()), delays)
+        terms = np.zeros(space.family.size)
+        terms[list(space.family.delay)] = delay / delays * space.periods[-1] if delays > 1 else 0
+        for (axis, scan), chosen in zip(self._grid.scans.items(), atoms, strict=True):
+            end = space.family.ends[axis]
+            direction, curvature = scan.parameters(int(chosen[best]))
+            terms[list(end.direction)] = direction
+            terms[list(end.curvature)] = [curvature * (i == j) for i, j in end.pairs]
+        return terms, float(scores[best, delay]) * energy(residual) / self._wave_energy
+
+    def _shortlist(self, data: Complexes, distance: float) -> tuple[list[Indices], Complexes]:
+        """Candidates' atoms at each scanned end, and their correlations, shape (candidates, subcarriers)."""
+        scans = list(self._grid.scans.items())
+        for axis in (TX, RX):
+            if len(scans) < 2 or axis == scans[0][0]:
+                data = along(axis, self._beams[axis], data, adjoint=True)
+        if not scans:
+            return [], data.reshape(1, -1)
+        (axis, first), count = scans[0], SHORTLIST if data.shape[BAND] > 1 else 1
+        spectra = first.spectra(data.transpose(BAND, 1 - axis, axis), first.curvatures(distance))
+        if len(scans) == 1:
+            atoms = strongest(first.energies(spectra, False)[0], count)
+            return [atoms], first.correlations(spectra, atoms)[:, :, 0]
+        axis, second = scans[1]
+        per_atom = len(second.directions) * second.curvatures(distance) * data.shape[BAND]
+        atoms = strongest(
+            first.energies(spectra, False)[0], min(max(SECOND_SCAN_BINS // per_atom, LEAST_SHORTLIST), 512)
+        )
+        beamformed = first.correlations(spectra, atoms).transpose(2, 0, 1)
+        spread = along(axis, self._beams[axis], beamformed.swapaxes(0, axis), adjoint=True)
+        spectra = second.spectra(spread.transpose(BAND, 1 - axis, axis), second.curvatures(distance))
+        energies = second.energies(spectra, True)
+        batch, others = np.divmod(strongest(energies.ravel(), count), energies.shape[1])
+        return [atoms[batch], others], second.correlations(spectra, others, batch)[:, :, 0]

@@ -1,0 +1,1 @@
+"""The search for sharp paths, and the decisions that it takes."""

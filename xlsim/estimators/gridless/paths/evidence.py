@@ -1,0 +1,77 @@
+"""The noise level that a fit is judged against, and which of two fits the data prefer."""
+
+import numpy as np
+
+from xlsim.estimators.gridless.paths.neighbourhood import neighbour_count
+from xlsim.estimators.gridless.paths.reporting import soaked_noise
+from xlsim.estimators.gridless.paths.selection import penalty
+from xlsim.estimators.gridless.paths.twins import TWIN_CREDIT, twin_count
+from xlsim.estimators.gridless.waves.fitting import Fit
+from xlsim.estimators.gridless.waves.view import RX, TX
+from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes
+
+# Double precision resolves misfits down to about this share of the measurements' energy, per measurement.
+NOISE_FLOOR = 1e-10
+# With this many measurements, the residual's level is known well enough to overrule a smaller stated noise.
+TRUSTED_MEASUREMENTS = 1024
+# A path takes about this many complex measurements' worth of noise out of the residual.
+PER_PATH = 3
+# Once two paths are close, more are looked for in a few hundred cells, and need this much less than the threshold.
+NEIGHBOUR_CREDIT = 5.0
+# The first visible region of a scene must gain this much more, in noise variances, since twins look much like one.
+SHADOWS_PRICE = 10.0
+
+
+class Evidence:
+    """One trial's measure of fits.
+
+    Args:
+        stated_noise: The noise variance, if it is known.
+        threshold: What a path must gain, in noise variances.
+    """
+
+    def __init__(self, measurements: Complexes, stated_noise: float | None, threshold: float) -> None:
+        self.size, self.total = measurements.size, energy(measurements)
+        self.stated_noise, self.threshold = stated_noise, threshold
+        self.neighbour_threshold = max(threshold - NEIGHBOUR_CREDIT, threshold / 2)
+
+    def measured_noise(self, misfit: float, paths: int) -> float:
+        return max(misfit / max(self.size - PER_PATH * paths, self.size / 4), NOISE_FLOOR * self.total / self.size)
+
+    def fitting_noise(self, misfit: float, paths: int) -> float:
+        """The level that fits work against: noise, and all that is not yet explained."""
+        return max(self.measured_noise(misfit, paths), self.stated_noise or 0.0)
+
+    def detection_noise(self, misfit: float, paths: int) -> float:
+        """The level that a path must stand out from. A few measurements cannot tell unfound paths from noise."""
+        measured = self.measured_noise(misfit, paths)
+        if self.stated_noise is None:
+            return measured
+        return max(self.stated_noise, measured * min(1, self.size / TRUSTED_MEASUREMENTS))
+
+    def prefers(self, fit: Fit, rival: Fit | None) -> bool:
+        """Whether `fit` has the lower penalised cost. None stands for no path at all."""
+        return self.advantage(fit, rival) > 0
+
+    def advantage(self, fit: Fit, rival: Fit | None) -> float:
+        """By how many noise variances `fit` has the lower penalised cost."""
+        noise = min(self.detection_noise(each.misfit, len(each.seen)) for each in (fit, rival) if each)
+        return (self._score(rival, noise) if rival else self.total / noise) - self._score(fit, noise)
+
+    def description(self, fit: Fit, noise: float) -> float:
+        """The price of the paths in nats, against accounts of other kinds. Strong ones take more digits to describe."""
+        digits = np.log(np.maximum(fit.energies / (self.threshold * noise), 1))
+        return self._price(fit) + float(digits @ [soaked_noise(wave) for wave in fit.waves])
+
+    def _score(self, fit: Fit, noise: float) -> float:
+        return fit.misfit / noise + (fit.cost - fit.misfit) / fit.noise + self._price(fit)
+
+    def _price(self, fit: Fit) -> float:
+        price = penalty(fit.view.space, fit.waves, self.threshold) + sum(each.price for each in fit.view.shared if each)
+        price += SHADOWS_PRICE * any(wave.profiles[RX] or wave.profiles[TX] for wave in fit.waves)
+        if neighbours := neighbour_count(fit):
+            twins = twin_count(fit)
+            price -= min(TWIN_CREDIT, self.threshold / 2) * twins
+            price -= (self.threshold - self.neighbour_threshold) * max(neighbours - max(twins, 1), 0)
+        return price

@@ -1,0 +1,1 @@
+"""What sharp paths leave: diffuse power and a white part."""

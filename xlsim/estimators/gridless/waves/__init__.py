@@ -1,0 +1,1 @@
+"""Waves with continuous parameters, what the pilots see of them, and their least-squares fit."""

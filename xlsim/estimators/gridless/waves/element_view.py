@@ -1,0 +1,99 @@
+"""A wave between any arrays on any band, computed at every pair of antennas.
+
+With its delay divided out, a wave changes slowly over the band. It is computed at a few frequencies only, and the
+right factor interpolates from those to the subcarriers.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from xlsim.estimators.gridless.waves.space import WaveSpace
+from xlsim.estimators.gridless.waves.view import BAND, RX, TX, View, Wave, along
+from xlsim.physics.blocks import Beamformer
+from xlsim.physics.ndarrays import Complexes, Reals
+from xlsim.physics.paths import phasors
+from xlsim.physics.wave_derivatives import wavefront
+from xlsim.search.smooth import chebyshev_basis, interpolation_order
+
+# Up to this many subcarriers, interpolating saves less than it costs.
+FEW_SUBCARRIERS = 8
+# Single precision serves tolerances down to this.
+SINGLE_TOLERANCE = 1e-5
+# Larger waves take more time, and each still counts as little enough for a few hundred of them to be tried.
+ENTRIES_PER_EFFORT, MOST_EFFORT = 20_000, 12
+
+
+@lru_cache(maxsize=256)
+def _band_basis(space: WaveSpace, order: int) -> tuple[Reals, Reals]:
+    """Wavenumber shifts to compute at, and the interpolation from them, shape (subcarriers, order)."""
+    basis = chebyshev_basis(space.shifts, order)
+    return basis.nodes, basis.interpolation
+
+
+class ElementView(View):
+    def __init__(self, space: WaveSpace, rx: Beamformer, tx: Beamformer, tolerance: float) -> None:
+        super().__init__(space, rx, tx, tolerance)
+        self._single = tuple(Beamformer(each.blocks.astype(np.complex64, order="C")) for each in (rx, tx))
+
+    def as_matrix(self, data: Complexes) -> Complexes:
+        return data.reshape(-1, self.shape[BAND])
+
+    def _factors(self, wave: Wave, terms: Reals, tangent: Reals) -> tuple[None, Complexes | None, Complexes]:
+        delayed = len(self.space.family.delay)
+        rows, shifts, band = self._at_antennas(wave, terms, tangent[:, : tangent.shape[1] - delayed])
+        self.effort.spent += min(1 + rows.size / ENTRIES_PER_EFFORT, MOST_EFFORT)
+        rx, tx = self._single if rows.dtype == np.complex64 else (self.rx, self.tx)
+        seen = along(TX, tx, along(RX, rx, rows.reshape(*rows.shape[:2], -1)))
+        cores = np.empty((1 + tangent.shape[1], *self.shape[:2], len(shifts)), complex)
+        cores[: len(cores) - delayed] = seen.reshape(*self.shape[:2], -1, len(shifts)).transpose(2, 0, 1, 3)
+        cores = cores.reshape(len(cores), -1, len(shifts))
+        if not delayed:
+            return None, None, cores
+        cores[1:-1] *= 1 + shifts / self.space.system.wavenumber
+        np.multiply(cores[0], -1j * shifts, out=cores[-1])
+        if band.ndim == 2:
+            return None, band.conj(), cores
+        cores *= band
+        return None, None, cores
+
+    def channel(self, waves: Sequence[Wave], gains: Complexes) -> Complexes:
+        system = self.space.system
+        total = np.zeros((system.rx.antennas * system.tx.antennas, system.subcarriers), complex)
+        for wave, gain in zip(waves, gains, strict=True):
+            terms, tangent = wave.model.expand(wave.parameters)
+            rows, shifts, band = self._at_antennas(wave, terms, tangent[:, :0])
+            rows, band = rows.reshape(-1, len(shifts)), (gain * band).astype(rows.dtype)
+            total += rows @ band.T if band.ndim == 2 else rows * band
+        return total.reshape(system.rx.antennas, system.tx.antennas, -1)
+
+    def _at_antennas(self, wave: Wave, terms: Reals, tangent: Reals) -> tuple[Complexes, Reals, Complexes]:
+        """The wave and its derivatives, the wavenumber shifts at which they are given, and the band's factor.
+
+        Returns:
+            Shapes (rx antennas, tx antennas, 1 + p, shifts), (shifts,) and (subcarriers, shifts). Where the shifts
+            are a few subcarriers' own, the last is its diagonal.
+        """
+        space, system = self.space, self.space.system
+        real, precision = (np.float32, np.complex64) if self.tolerance > SINGLE_TOLERANCE else (np.float64, complex)
+        excess, amplitude, logarithmic = wavefront(space.family, system.wavenumber, space.monomials, terms, tangent)
+        turns = excess / system.wavelength
+        values = phasors((2 * np.pi * (np.rint(turns) - turns)).astype(real)).reshape(system.rx.antennas, -1)
+        for axis, oriented in ((RX, values.T), (TX, values)):
+            if (factor := self._factor(wave, axis, terms)) is not None:
+                oriented *= factor
+        rows = np.empty((len(excess), 1 + len(logarithmic), 1), precision)
+        rows[:, 0, 0] = values.ravel() * amplitude
+        rows[:, 1:, 0] = logarithmic.T * rows[:, 0]
+        shifts, band = space.shifts, np.ones(1, complex)
+        if space.family.delay:
+            band = np.exp(-1j * terms[-1] * shifts)
+            if (factor := self._factor(wave, BAND, terms)) is not None:
+                band *= factor
+            if len(shifts) > FEW_SUBCARRIERS:
+                order = interpolation_order(float(np.abs(excess).max() * shifts[-1]), self.tolerance) + 1
+                shifts, interpolation = _band_basis(space, order)
+                band = band[:, None] * interpolation
+            rows = rows * phasors(np.multiply.outer(excess.astype(real), (-shifts).astype(real)))[:, None, :]
+        return rows.reshape(*values.shape, -1, len(shifts)), shifts, band
