@@ -74,7 +74,7 @@ class GenieLeastSquares(Method[GenieOptions]):
     def prepare(self) -> Callable[[Observation, Channel], Estimate]:
         def estimate(obs: Observation, truth: Channel) -> Estimate:
             geometry, whitened = true_geometry(truth), whiten(obs)
-            measured = whitened.Y.reshape(-1, *whitened.Y.shape[-2:])
+            measured = whitened.by_subcarrier
             H = np.empty((len(measured), *obs.system.channel_shape[-2:]), complex)
             gram, correlations = np.zeros((), complex), np.zeros((), complex)
             for shapes in ray_shapes(geometry):

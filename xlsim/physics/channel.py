@@ -44,7 +44,7 @@ def draw_channel(system: System, law: ChannelLaw, seed: int, trial: int, trainin
     """The channel of one trial. Those for `training` share no random number with any scored trial."""
     streams = partial(stream, seed, trial, training=training)
     geometry = draw_geometry(law, streams(Purpose.GEOMETRY), system, streams)
-    matrix = _matrix(geometry)
+    matrix = sum_of_rays(geometry, ray_gains(geometry))
     if law.unit_power:
         factor = _to_unit_power(matrix)
         matrix *= factor
@@ -115,10 +115,10 @@ def _placement(system: System, law: ChannelLaw, direct: Reals, added: Reals) -> 
 def build_channel(system: System, geometry: Geometry) -> Channel:
     """The channel that a geometry gives between the arrays of `system`."""
     geometry = replace(geometry, system=system)
-    return Channel(_matrix(geometry), geometry)
+    return Channel(sum_of_rays(geometry, ray_gains(geometry)), geometry)
 
 
-def _matrix(geometry: Geometry) -> Complexes:
-    system, gains = geometry.system, ray_gains(geometry)
+def sum_of_rays(geometry: Geometry, gains: Complexes) -> Complexes:
+    """The channel that the geometry's rays give with these gains."""
     blocks = [shapes.combined(gains) for shapes in ray_shapes(geometry)]
-    return (np.concatenate(blocks) if len(blocks) > 1 else blocks[0]).reshape(system.channel_shape)
+    return (np.concatenate(blocks) if len(blocks) > 1 else blocks[0]).reshape(geometry.system.channel_shape)

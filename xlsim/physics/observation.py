@@ -86,6 +86,11 @@ class Whitened:
     tx: Beamformer
     cholesky: Complexes
 
+    @property
+    def by_subcarrier(self) -> Complexes:
+        """Ȳ of shape (subcarriers, rx beams, tx beams), even on one carrier."""
+        return self.Y.reshape(-1, *self.Y.shape[-2:])
+
     def project(self, H: Complexes) -> Complexes:
         """The noiseless Ȳ that the channel H would give."""
         return project(self.rx, H, self.tx)

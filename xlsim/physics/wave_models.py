@@ -53,6 +53,7 @@ class Family:
         self.delay = take(int(delayed))
         self.size = next(numbers)
         self.directions = np.array([term for each in self.ends for term in each.direction], np.intp)
+        self.curvatures = [term for each in self.ends for term in each.curvature]
 
     def monomials(self, rx: Reals, tx: Reals) -> Reals:
         """What the terms before ρ multiply in linear + quadratic, shape (those terms, m·n).

@@ -26,7 +26,7 @@ class BandSounding:
     """One trial: the whitened `Y`, shape (subcarriers, rx beams, tx beams), and a `Scan` for each end."""
 
     def __init__(self, whitened: Whitened, rx: Codebook, tx: Codebook) -> None:
-        self.Y = whitened.Y.reshape(-1, *whitened.Y.shape[-2:])
+        self.Y = whitened.by_subcarrier
         self.rx, self.tx = Scan(rx, whitened.rx), Scan(tx, Beamformer(whitened.tx.blocks.conj()))
 
 

@@ -63,7 +63,7 @@ class Gridless(Method[GridlessOptions]):
             (rx, rx_norm), (tx, tx_norm) = _unit_beams(whitened.rx), _unit_beams(whitened.tx)
             stated = None if obs.noise_var is None or options.noise == "estimate" else obs.noise_var / level**2
             view = make_view(space, rx, tx, max(tolerance_for(stated or 1.0), FIRST_TOLERANCE))
-            measurements = view.as_matrix(whitened.Y.reshape(-1, *view.shape[:2]).transpose(1, 2, 0) / level)
+            measurements = view.as_matrix(whitened.by_subcarrier.transpose(1, 2, 0) / level)
             explanation, limit_reached = solver.explain(view, measurements, stated)
             return explanation.estimate(level / (rx_norm * tx_norm), limit_reached)
 
@@ -71,7 +71,7 @@ class Gridless(Method[GridlessOptions]):
 
     def covered_distance(self) -> float:
         space = self._space
-        curved = max((space.edge_phases[term] / 2 for end in space.family.ends for term in end.curvature), default=0)
+        curved = max((space.edge_phases[term] / 2 for term in space.family.curvatures), default=0)
         return min(space.min_distance if space.is_between_lines else nearest_covered(space), curved / PULL_IN_RADIANS)
 
     def memory_bytes(self) -> float:

@@ -11,7 +11,7 @@ from xlsim.estimators.lmmse.learning import Prior, default_draws, learn
 from xlsim.estimators.protocol import Estimate, Method, NoOptions, Style, true_geometry
 from xlsim.fields import AnyCase, Count, Settings
 from xlsim.physics.blocks import Beamformer, block_diagonal
-from xlsim.physics.channel import Channel
+from xlsim.physics.channel import Channel, sum_of_rays
 from xlsim.physics.metrics import energy
 from xlsim.physics.observation import Observation, whiten
 from xlsim.physics.ray_shapes import ray_powers, ray_shapes
@@ -65,7 +65,7 @@ class Lmmse(Method[LmmseOptions]):
 
 def _linear_estimate(obs: Observation, prior: Prior | None) -> Estimate:
     whitened = whiten(obs)
-    Y = whitened.Y.reshape(-1, *whitened.Y.shape[-2:])
+    Y = whitened.by_subcarrier
     if prior and len(prior.factors) == 1:
         pilots = np.kron(block_diagonal(whitened.rx.blocks), block_diagonal(whitened.tx.blocks).conj())
         on_each_subcarrier = Beamformer(np.broadcast_to(pilots, (len(Y), *pilots.shape)))
@@ -96,7 +96,7 @@ class GenieLmmse(Method[NoOptions]):
     def prepare(self) -> Callable[[Observation, Channel], Estimate]:
         def estimate(obs: Observation, truth: Channel) -> Estimate:
             geometry, whitened = true_geometry(truth), whiten(obs)
-            Y, deviations = whitened.Y.reshape(-1, *whitened.Y.shape[-2:]), np.sqrt(ray_powers(geometry))
+            Y, deviations = whitened.by_subcarrier, np.sqrt(ray_powers(geometry))
             noise_var = obs.noise_var
             if noise_var is None:
                 noise_var = energy(whitened.Y - whitened.project(truth.H)) / Y.size
@@ -107,8 +107,7 @@ class GenieLmmse(Method[NoOptions]):
                 normal += seen.gram().sum(axis=0) * np.outer(deviations, deviations)
                 pull += seen.correlations(Y[shapes.band]).sum(axis=0) * deviations
             gains = np.asarray(solve_damped(normal, pull, floor=1e-300) * deviations, complex)
-            blocks = [shapes.combined(gains) for shapes in ray_shapes(geometry)]
-            return Estimate(np.concatenate(blocks).reshape(obs.system.channel_shape))
+            return Estimate(sum_of_rays(geometry, gains))
 
         return estimate
 

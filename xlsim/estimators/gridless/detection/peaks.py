@@ -108,7 +108,7 @@ class PeakFinder:
         if misfit - fit.cost <= threshold * self._evidence.detection_noise(fit.misfit, known + 1):
             return None
         space, terms = search.space, fit.seen[0].terms.tolist()
-        curvature = max((abs(terms[term]) for end in space.family.ends for term in end.curvature), default=0)
+        curvature = max((abs(terms[term]) for term in space.family.curvatures), default=0)
         self._distance = min(self._distance or space.min_distance, NEARER / max(2 * curvature, 1e-9))
         self._energies.append(misfit - fit.cost)
         return fit

@@ -60,7 +60,7 @@ class Crowding:
         if neighbours < 2 and excess < SUSPECT * strength:
             return path
         around = surroundings(view, terms, path.residual)
-        crowding = max(around.excess - 2 * around.deviation, 0) / strength
+        crowding = around.sure_excess / strength
         nearby = [each for each in self._examined if are_neighbours(view.space, terms, each.seen[0].terms)]
         signal = self._evidence.total - size * (stated or 0)
         is_dominant = sum(each.energies[0] for each in nearby) + around.excess > DOMINANT_SHARE * signal

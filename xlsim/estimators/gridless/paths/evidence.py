@@ -33,11 +33,12 @@ class Evidence:
 
     def __init__(self, measurements: Complexes, stated_noise: float | None, threshold: float) -> None:
         self.size, self.total = measurements.size, energy(measurements)
+        self.least_noise = NOISE_FLOOR * self.total / self.size
         self.stated_noise, self.threshold = stated_noise, threshold
         self.neighbour_threshold = max(threshold - NEIGHBOUR_CREDIT, threshold / 2)
 
     def measured_noise(self, misfit: float, paths: int) -> float:
-        return max(misfit / max(self.size - PER_PATH * paths, self.size / 4), NOISE_FLOOR * self.total / self.size)
+        return max(misfit / max(self.size - PER_PATH * paths, self.size / 4), self.least_noise)
 
     def fitting_noise(self, misfit: float, paths: int) -> float:
         """The level that fits work against: noise, and all that is not yet explained."""

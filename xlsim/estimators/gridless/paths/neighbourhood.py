@@ -29,6 +29,11 @@ class Surroundings:
     excess: float
     deviation: float
 
+    @property
+    def sure_excess(self) -> float:
+        """The part of the excess that noise is unlikely to account for."""
+        return max(self.excess - 2 * self.deviation, 0)
+
 
 @dataclass(frozen=True)
 class _Cells:

@@ -56,7 +56,7 @@ class Account:
         # In these units single precision neither overflows nor underflows.
         self._unit = unit = max(energy(residual), NOISE_FLOOR * evidence.total) / residual.size
         stated = None if evidence.stated_noise is None else evidence.stated_noise / unit
-        floor = max(SINGLE_FLOOR, NOISE_FLOOR * evidence.total / evidence.size / unit)
+        floor = max(SINGLE_FLOOR, evidence.least_noise / unit)
         free = _free_directions(fit, self._beams, view.shape)
         self._learner = Learner(
             search,

@@ -2,7 +2,7 @@
 
 import math
 
-from xlsim.estimators.gridless.paths.evidence import NOISE_FLOOR, Evidence
+from xlsim.estimators.gridless.paths.evidence import Evidence
 from xlsim.estimators.gridless.paths.neighbourhood import surroundings
 from xlsim.estimators.gridless.paths.pursuit import Paths
 from xlsim.estimators.gridless.paths.reporting import soaked_noise
@@ -38,7 +38,7 @@ def has_remainder(found: Paths, fit: Fit, evidence: Evidence) -> bool:
     is_faint = fit.energies.max() < TRUSTED_STRENGTH * evidence.threshold * fit.noise
     if is_faint or (len(fit.seen) > 1 and soaked > TRUSTED_SHARE * evidence.size):
         return True
-    floor = NOISE_FLOOR * evidence.total / evidence.size
+    floor = evidence.least_noise
     if evidence.stated_noise is not None:
         allowed = evidence.size - soaked + WHOLE_EXCESS * math.sqrt(evidence.size)
         if fit.misfit > allowed * max(evidence.stated_noise, floor):

@@ -27,11 +27,9 @@ def sharp_paths(fit: Fit, evidence: Evidence) -> Fit | None:
     """The fit without its rays, and without gain errors that diffuse power may have mimicked."""
     view, terms = fit.view, np.array([seen.terms for seen in fit.seen])
     arounds = [surroundings(view, each, fit.residual) for each in terms]
-    diffuse = np.array([max(around.excess - 2 * around.deviation, 0) for around in arounds])
+    diffuse = np.array([around.sure_excess for around in arounds])
     neighbours = are_neighbours(view.space, terms[:, None], terms)
-    curvatures = np.abs(terms[:, [term for end in view.space.family.ends for term in end.curvature]]).max(
-        axis=1, initial=0
-    )
+    curvatures = np.abs(terms[:, view.space.family.curvatures]).max(axis=1, initial=0)
     is_ray = curvatures > MOST_CURVED * max(curvatures[fit.energies.argmax()], 0.5 / view.space.min_distance)
     needed = np.array([SHADOW_STANDS_OUT if any(wave.profiles) else STANDS_OUT for wave in fit.waves])
     while (more := ~is_ray & (fit.energies < needed * (diffuse + neighbours @ (fit.energies * is_ray)))).any():

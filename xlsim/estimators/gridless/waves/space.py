@@ -67,7 +67,7 @@ class WaveSpace:
 
     def _prior_precisions(self, curvature_spread: float) -> list[float]:
         family, precisions = self.family, [0.0] * self.family.size
-        for terms, share in ((family.ends[0].curvature + family.ends[1].curvature, 1), (family.coupling, 2)):
+        for terms, share in ((family.curvatures, 1), (family.coupling, 2)):
             for term in terms:
                 spread = share * curvature_spread / self.min_distance
                 precisions[term] = 1 / (2 * max(spread, LEAST_SPREAD_RADIANS / float(self.edge_phases[term])) ** 2)
