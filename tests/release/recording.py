@@ -16,6 +16,12 @@ from xlsim.cli.app import app
 
 SMALL = {"rx": {"antennas": 48, "rf_chains": 3, "beams": 24}, "tx": {"antennas": 32, "rf_chains": 2, "beams": 20}}
 ONE_ANTENNA = {"antennas": 1, "rf_chains": 1, "beams": 1}
+BAND = {"carrier_hz": 28e9, "bandwidth_hz": 2e9, "subcarriers": 6}
+PANEL = {"shape": [4, 8], "rf_chains": 2, "beams": 20}
+TILES = {"shape": [4, 4], "tiles": [1, 2], "tile_gap_wavelengths": 6, "rf_chains": 2, "beams": 24}
+FULL = {"antennas": 48, "rf_chains": 4, "beams": 32, "connection": "full"}
+SCATTERED = {"positions": [[0, 0], [0.004, 0.001], [0.009, -0.003], [0.011, 0.006]], "rf_chains": 1, "beams": 4}
+NEAR = {"distance_m": [1, 2], "scatterer_distance_m": [0.5, 2]}
 DRAWN = {
     "paper": {},
     "uswm": {"seed": 7, "snr_db": -5, "system": SMALL, "channel": {"model": "uswm", "kappa": 1, "nlos_paths": 5}},
@@ -28,7 +34,26 @@ DRAWN = {
     "file": {
         "channel": {"model": "file", "path": str(Path(xlsim.__file__).parents[1] / "configs/data/street_canyon.npz")}
     },
+    "wideband": {
+        "system": {**BAND, "rx": FULL, "tx": ONE_ANTENNA},
+        "channel": {**NEAR, "scatterer_model": "spherical"},
+        "pilots": {"noise": "after-combiner"},
+    },
+    "panel": {"system": {**BAND, "rx": PANEL, "tx": SMALL["tx"]}, "channel": NEAR, "pilots": {"noise": "per-slot"}},
+    "tiles": {"system": {"rx": TILES, "tx": ONE_ANTENNA}, "channel": {"angle_law": "polar", **NEAR}},
+    "scattered antennas": {"system": {"rx": SCATTERED, "tx": SMALL["tx"] | {"spacing_wavelengths": 0.3}}},
+    "hard": {
+        "system": SMALL,
+        "channel": {
+            "clusters": {"rays": 5, "spread_deg": 2},
+            "shadowing": {"probability": 0.7, "visible": [0.3, 0.8]},
+            "calibration": {"gain_db": 0.5, "phase_deg": 5},
+            "unit_power": True,
+        },
+    },
 }
+# Bundled scenarios, drawn at the first value of whatever they sweep.
+BUNDLED = ("beam-squint", "cdl", "clustered", "polar-uplink", "raytraced-uplink", "rich", "thz-panels")
 COARSE = {"theta_grid": 40, "distance_grid": 16}
 ESTIMATORS = [
     *("asagm-smr-omp", "asagm-omp", "omp", "uomp", "far-field-omp", "subarray-omp", "ls"),
@@ -40,7 +65,12 @@ ESTIMATORS = [
     {"method": "subarray-omp", "label": "reduced", "reduction": True},
     {"method": "asagm-smr-omp", "label": "broadside", "start": "broadside"},
 ]
-SCORED = ("paper", "uswm", "sopm", "pilots", "one transmit antenna")
+ON_ANY_LATTICE = ["p-somp", "far-field-somp", "bpd", "sbl", "lmmse", "genie-lmmse", "genie-ls", "ls", "crb", "p-sigw"]
+SCORED = {
+    **dict.fromkeys(("paper", "uswm", "sopm", "pilots", "one transmit antenna"), ESTIMATORS),
+    **dict.fromkeys(("wideband", "panel", "tiles"), ON_ANY_LATTICE),
+    "hard": ["asagm-smr-omp", "omp", "sbl", "lmmse", "genie-lmmse"],
+}
 
 
 def attributes(instance):
@@ -82,11 +112,18 @@ def options():
     return {rule["if"]["properties"]["method"]["const"]: sorted(rule["then"]["properties"]) for rule in rules}
 
 
+def scenario(name):
+    if name in DRAWN:
+        return xlsim.Scenario(**DRAWN[name])
+    firsts = {key: values[0] for key, values in xlsim.load_scenario(name).sweep.items()}
+    return xlsim.load_scenario(name, firsts)
+
+
 def draws(name):
     """H, W, F and Y of two trials, each as one fixed combination of all its entries."""
     sums = []
     for number in (0, 3):
-        trial = xlsim.draw_trial(xlsim.Scenario(**DRAWN[name]), number)
+        trial = xlsim.draw_trial(scenario(name), number)
         for matrix in (trial.channel.H, trial.observation.W, trial.observation.F, trial.observation.Y):
             total = matrix.ravel() @ np.exp(1j * np.sqrt(np.arange(matrix.size)) * 100)
             sums.append([*matrix.shape, total.real, total.imag])
@@ -95,11 +132,12 @@ def draws(name):
 
 def scores(name):
     with warnings.catch_warnings(action="ignore"):
-        results = xlsim.run(xlsim.Scenario(**DRAWN[name], trials=3, estimators=ESTIMATORS))
+        results = xlsim.run(xlsim.Scenario(**DRAWN[name], trials=3, estimators=SCORED[name]))
     return dict(zip(results.estimators, results.nmse.tolist(), strict=True))
 
 
 if __name__ == "__main__":
     record = {"python": python_names(), "flags": flags(), "defaults": defaults(), "options": options()}
-    record |= {"draws": {name: draws(name) for name in DRAWN}, "scores": {name: scores(name) for name in SCORED}}
+    record["draws"] = {name: draws(name) for name in (*DRAWN, *BUNDLED)}
+    record["scores"] = {name: scores(name) for name in SCORED}
     Path(sys.argv[1]).write_text(json.dumps(record) + "\n")

@@ -8,10 +8,21 @@ import pytest
 
 from tests.release import recording
 
+RECORDS = {path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("*.json"))}
+# Iterative fits carry the rounding of one machine's BLAS further than closed forms do.
+LOOSER = dict.fromkeys(("refined", "p-sigw", "sbl"), 1e-3)
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("*.json")), ids=lambda path: path.stem)
+
+@pytest.fixture(params=RECORDS)
 def release(request):
-    return json.loads(request.param.read_text())
+    return RECORDS[request.param]
+
+
+def recorded(part, name):
+    """What each release that knew this scenario made of it."""
+    found = [record[part][name] for record in RECORDS.values() if name in record[part]]
+    assert found
+    return found
 
 
 def lost(then, now):
@@ -47,13 +58,16 @@ def test_scenario_keys_keep_their_defaults(release):
     assert restricted(recording.defaults(), release["defaults"]) == release["defaults"]
 
 
-@pytest.mark.parametrize("name", recording.DRAWN)
-def test_a_seed_keeps_its_channels_pilots_and_noise(release, name):
-    np.testing.assert_allclose(recording.draws(name), release["draws"][name], rtol=1e-9, atol=1e-9)
+@pytest.mark.parametrize("name", [*recording.DRAWN, *recording.BUNDLED])
+def test_a_seed_keeps_its_channels_pilots_and_noise(name):
+    now = recording.draws(name)
+    for then in recorded("draws", name):
+        np.testing.assert_allclose(np.concatenate(now), np.concatenate(then), rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", recording.SCORED)
-def test_methods_keep_their_numbers(release, name):
+def test_methods_keep_their_numbers(name):
     now = recording.scores(name)
-    for label, then in release["scores"][name].items():
-        np.testing.assert_allclose(now[label], then, rtol=1e-3 if label == "refined" else 1e-6, err_msg=label)
+    for scores in recorded("scores", name):
+        for label, then in scores.items():
+            np.testing.assert_allclose(now[label], then, rtol=LOOSER.get(label, 1e-6), err_msg=label)
