@@ -14,9 +14,9 @@ import xlsim
 from benchmarks.measuring import mean_db, print_machine, print_table
 from benchmarks.plain_baselines import PlainBpd, PlainSigw, PlainSomp
 from benchmarks.plain_sbl import PlainSbl
+from xlsim.drawing.trial import draw_at
+from xlsim.estimators.process_settings import keep_freed_memory
 from xlsim.scenario.plan import Plan
-from xlsim.simulation.trial import draw_at
-from xlsim.simulation.worker import keep_freed_memory
 
 # The method, the scenario, the plain version and its name, the rounds, and the trials in a round.
 COMPARISONS = (

@@ -12,9 +12,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import xlsim
+from xlsim.estimators.process_settings import keep_freed_memory
+from xlsim.running.provenance import describe_run
 from xlsim.scenario.plan import Plan
-from xlsim.simulation.provenance import describe_run
-from xlsim.simulation.worker import keep_freed_memory
 
 ROOT = Path(__file__).parents[1]
 # A child's peak memory is never reported below its parent's, so a small process in between starts it.

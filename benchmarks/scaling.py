@@ -9,10 +9,10 @@ import numpy as np
 
 import xlsim
 from benchmarks.measuring import command, main, mean_db, print_table, timed
+from xlsim.drawing.trial import draw_at
 from xlsim.estimators.binding import Prepared
 from xlsim.results import store
 from xlsim.scenario.plan import Plan
-from xlsim.simulation.trial import draw_at
 
 
 def panel(rows, columns):

@@ -10,20 +10,20 @@ if TYPE_CHECKING:
     from xlsim.api.estimating import asagm, estimate, smr_omp
     from xlsim.api.plotting import plot
     from xlsim.api.running import run
+    from xlsim.drawing.trial import Trial
     from xlsim.errors import InputError, RunError
     from xlsim.estimators.protocol import Estimate
+    from xlsim.measurements.user_observation import make_observation
     from xlsim.physics.arrays import System
     from xlsim.physics.channel import Channel
     from xlsim.physics.metrics import nmse
     from xlsim.physics.observation import Observation
     from xlsim.physics.paths import Path
-    from xlsim.results.data import Results
     from xlsim.results.hdf5 import read_results
     from xlsim.results.statistics import Summary
+    from xlsim.results.views import Results
     from xlsim.scenario.loading import load_scenario
     from xlsim.scenario.schema import Scenario
-    from xlsim.simulation.trial import Trial
-    from xlsim.simulation.user_observation import make_observation
 else:
     # Names load on first use, so that `xlsim --help` needs no numerical library.
     _HOMES = {
@@ -39,14 +39,14 @@ else:
         "InputError": "errors",
         "Observation": "physics.observation",
         "Path": "physics.paths",
-        "Results": "results.data",
+        "Results": "results.views",
         "RunError": "errors",
         "Scenario": "scenario.schema",
         "Summary": "results.statistics",
         "System": "physics.arrays",
-        "Trial": "simulation.trial",
+        "Trial": "drawing.trial",
         "load_scenario": "scenario.loading",
-        "make_observation": "simulation.user_observation",
+        "make_observation": "measurements.user_observation",
         "nmse": "physics.metrics",
         "read_results": "results.hdf5",
     }

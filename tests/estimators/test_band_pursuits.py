@@ -9,12 +9,12 @@ from benchmarks.plain_baselines import PlainBpd, PlainSigw, PlainSomp
 from tests.links import decibels
 from tests.small_links import LINKS, WAVELENGTH, array, estimate, link, path_matrix, random_channel, sound
 from xlsim import load_scenario
+from xlsim.drawing.trial import draw_at
 from xlsim.errors import InputError
 from xlsim.physics.layouts import scattered
 from xlsim.physics.metrics import nmse
 from xlsim.scenario.plan import Plan
-from xlsim.search import band_pursuit, codebook
-from xlsim.simulation.trial import draw_at
+from xlsim.search.lattice import band_pursuit, codebook
 
 # The method, its plain version, their options, and the NMSE between the two that rounding explains.
 PAIRS = {

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from xlsim import Scenario
+from xlsim.drawing.trial import draw
 from xlsim.errors import InputError
 from xlsim.estimators.binding import Prepared, bind
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.estimators.protocol import Setup
 from xlsim.physics.channel import Channel
 from xlsim.physics.metrics import nmse
-from xlsim.simulation.trial import draw
 
 RX, TX = {"antennas": 16, "rf_chains": 2, "beams": 12}, {"antennas": 12, "rf_chains": 2, "beams": 8}
 SET_UPS = {

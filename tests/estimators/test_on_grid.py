@@ -8,7 +8,7 @@ from benchmarks import plain
 from tests.links import PAPER, SMALL, complex_normal, decibels, draw_link, make_system, observe_matrix
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.physics.paths import Path, Placement, los_matrix, parabolic_matrix
-from xlsim.simulation.standalone_estimator import StandaloneEstimator
+from xlsim.standalone.estimator import StandaloneEstimator
 
 QUICK = {"pe-omp": {"theta_grid": 60, "distance_grid": 4}, "pe-smr-omp": {"theta_grid": 60, "distance_grid": 4}}
 ESTIMATORS = [name for name, kind in BUILT_IN.items() if kind.role == "estimator"]

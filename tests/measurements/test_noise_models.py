@@ -8,8 +8,8 @@ from scipy.stats import multivariate_normal
 
 import xlsim
 from tests.links import complex_normal, decibels
+from xlsim.measurements.noise.evidence import MISSED, Basis
 from xlsim.physics.observation import observe
-from xlsim.simulation.noise_evidence import MISSED, Basis
 
 SINGLE = {"antennas": 1}
 

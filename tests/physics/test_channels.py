@@ -10,7 +10,7 @@ from xlsim.physics.arrays import SPEED_OF_LIGHT
 from xlsim.physics.channel import draw_channel
 from xlsim.physics.ray_shapes import ray_gains, ray_shapes
 from xlsim.physics.scatterers import reflection_amplitude
-from xlsim.simulation.geometry_values import geometry_values
+from xlsim.running.workers.geometry_values import geometry_values
 
 FREE = {"angle_law": "isotropic", "elevation_deg": [0, 180], "roll_deg": [-180, 180]}
 PAIRS = [("line", "single"), ("plane", "wide line"), ("tiles", "plane"), ("volume", "volume"), ("single", "tiles")]

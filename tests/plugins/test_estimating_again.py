@@ -5,7 +5,7 @@ import pytest
 
 import xlsim
 from xlsim.estimators.omp import JointOmp
-from xlsim.simulation import recent_estimators
+from xlsim.standalone import recent
 
 LEVELLED = """
     import numpy as np
@@ -88,9 +88,9 @@ def test_an_estimate_is_not_overwritten_by_the_next(obs):
     assert [each.H[0, 0] for each in [xlsim.estimate(obs, counting) for _ in range(2)]] == [1, 2]
 
 
-@pytest.mark.parametrize(("size", "most"), [(1, recent_estimators.MOST_KEPT), (10**6, 4)])
+@pytest.mark.parametrize(("size", "most"), [(1, recent.MOST_KEPT), (10**6, 4)])
 def test_few_preparations_are_kept(obs, monkeypatch, size, most):
-    monkeypatch.setattr(recent_estimators, "KEPT_BYTES", 3.9e6 if size > 1 else 1e9)
+    monkeypatch.setattr(recent, "KEPT_BYTES", 3.9e6 if size > 1 else 1e9)
     alive = weakref.WeakSet()
 
     class Holder:

@@ -15,9 +15,9 @@ from xlsim.estimators.uomp.coupling import Couplings, CouplingSearch
 from xlsim.physics.blocks import block_diagonal
 from xlsim.physics.observation import whiten
 from xlsim.physics.paths import Placement, los_matrix, steering_vectors
-from xlsim.search.beams import Sounding
+from xlsim.search.line.beams import Sounding
+from xlsim.search.line.sensing import Sensing
 from xlsim.search.precision import to_single
-from xlsim.search.sensing import Sensing
 
 FEW_BEAMS = make_system(rx=(128, 4, 8), tx=(128, 2, 4))
 ONE_BEAM = make_system(rx=(70, 1, 1), tx=(64, 2, 18))

@@ -11,10 +11,10 @@ from xlsim.estimators.pe import placement_grid
 from xlsim.estimators.pe.placement_refinement import unexplained_share
 from xlsim.estimators.smr_omp import somp
 from xlsim.physics.observation import whiten
-from xlsim.search import best_pair, omp, quadratic
-from xlsim.search.beams import Sounding
-from xlsim.search.dictionary import ring_dictionary, uniform_dictionary
-from xlsim.search.sensing import Scanner, Sensing
+from xlsim.search.line import best_pair, omp, quadratic
+from xlsim.search.line.beams import Sounding
+from xlsim.search.line.dictionary import ring_dictionary, uniform_dictionary
+from xlsim.search.line.sensing import Scanner, Sensing
 from xlsim.search.smooth import interpolation_order, smooth_basis
 
 ODD = make_system(rx=(75, 1, 30), tx=(21, 3, 12))

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 from xlsim.api.arguments import FilePath, as_scenario
+from xlsim.drawing.dataset import single_point
+from xlsim.drawing.training import TrainingPairs
+from xlsim.drawing.trial import Trial, draw_at
 from xlsim.errors import InputError
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation
 from xlsim.scenario.schema import Scenario
-from xlsim.simulation.dataset import single_point
-from xlsim.simulation.training import TrainingPairs
-from xlsim.simulation.trial import Trial, draw_at
 
 
 def draw_trial(scenario: Scenario | FilePath | None = None, trial: int = 0) -> Trial:

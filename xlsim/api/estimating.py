@@ -15,8 +15,8 @@ from xlsim.fields import validated
 from xlsim.physics.channel import Channel
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation, whiten
-from xlsim.search.beams import Sounding
-from xlsim.simulation.recent_estimators import estimate_again
+from xlsim.search.line.beams import Sounding
+from xlsim.standalone.recent import estimate_again
 
 
 def estimate(

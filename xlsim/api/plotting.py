@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from xlsim.api.arguments import FilePath
 from xlsim.errors import InputError
-from xlsim.results.data import Results
 from xlsim.results.hdf5 import read_results
+from xlsim.results.views import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,13 +8,13 @@ from typing import Any
 
 from xlsim.api.arguments import FilePath, as_scenario
 from xlsim.files import anchored
-from xlsim.results.data import Results
 from xlsim.results.revisions import current_failures
+from xlsim.results.views import Results
+from xlsim.running.runner import Execution, run_plan
+from xlsim.running.schedule import Shard
 from xlsim.scenario.cautions import cautions
 from xlsim.scenario.plan import Plan
 from xlsim.scenario.schema import Scenario
-from xlsim.simulation.runner import Execution, run_plan
-from xlsim.simulation.schedule import Shard
 
 
 def run(

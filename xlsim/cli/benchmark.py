@@ -16,9 +16,9 @@ from xlsim.files import anchored
 from xlsim.scorecard.suite import CASES, chosen_cases
 
 if TYPE_CHECKING:
+    from xlsim.running.runner import Execution
     from xlsim.scorecard.contest import Contest, Outcome
     from xlsim.scorecard.judging import Scorecard
-    from xlsim.simulation.runner import Execution
 
 
 def benchmark(
@@ -50,11 +50,11 @@ def benchmark(
 
     The same command resumes, and the next estimator in the same folder reuses the baselines' trials.
     """
+    from xlsim.running.runner import Execution
     from xlsim.scorecard.contest import Contest
     from xlsim.scorecard.entrants import read_entrants
     from xlsim.scorecard.folder import DOCUMENTS, make_folder, write_documents
     from xlsim.scorecard.judging import Scorecard
-    from xlsim.simulation.runner import Execution
 
     chosen, execution = chosen_cases(cases), Execution(workers, scheduler, retry_failed=retry_failed)
     count = None if trials is None else options.draft_from_flags(None, None, trials=trials).build().trials

@@ -57,10 +57,10 @@ def estimate(
     """Estimate H from your own measurements Y = WᴴHF + noise."""
     from xlsim.cli.estimate_text import describe
     from xlsim.matrices.writing import check_format
-    from xlsim.simulation.estimate_writing import write_estimates
-    from xlsim.simulation.file_estimation import Reading, estimate_file
-    from xlsim.simulation.recorded_link import Overrides
-    from xlsim.simulation.user_observation import scenario_of_measurements
+    from xlsim.measurements.estimate_writing import write_estimates
+    from xlsim.measurements.file_estimation import Reading, estimate_file
+    from xlsim.measurements.recorded_link import Overrides
+    from xlsim.measurements.user_observation import scenario_of_measurements
 
     check_format(output)
     check_output(output, overwrite, (data,))

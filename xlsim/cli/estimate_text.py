@@ -7,10 +7,10 @@ from xlsim.cli.quality_text import show_quality
 from xlsim.cli.terminal import say, warn
 from xlsim.errors import counted
 from xlsim.matrices.axes import listed
+from xlsim.measurements.file_estimation import Estimated
+from xlsim.measurements.user_arrays import GEOMETRY_KEYS
 from xlsim.physics.arrays import AntennaArray
 from xlsim.scenario.sections.system import ArraySettings
-from xlsim.simulation.file_estimation import Estimated
-from xlsim.simulation.user_arrays import GEOMETRY_KEYS
 
 
 def describe(estimated: Estimated) -> None:

@@ -26,10 +26,10 @@ def generate(
     ] = False,
 ) -> None:
     """Export a scenario's channels H with their Y, W and F, for MATLAB or for training."""
+    from xlsim.drawing.dataset import single_point, write_dataset
+    from xlsim.drawing.training import refuse_scored_matrices
     from xlsim.matrices.writing import check_format
     from xlsim.scenario.cautions import cautions
-    from xlsim.simulation.dataset import single_point, write_dataset
-    from xlsim.simulation.training import refuse_scored_matrices
 
     check_format(output)
     with single_point(options.draft_from_flags(scenario, assignments, None, trials, seed).build()) as plan:

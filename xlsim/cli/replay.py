@@ -39,7 +39,7 @@ def replay(
     from xlsim.results.plots.style import check_format, save
     from xlsim.results.plots.trial_figure import draw_trial
     from xlsim.results.statistics import decibels
-    from xlsim.simulation import replay as replaying
+    from xlsim.running import replay as replaying
 
     output = output or file.parent / f"{file.stem}-replay.png"
     check_format(output)

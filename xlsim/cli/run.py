@@ -87,10 +87,10 @@ def _simulate(
     retry_failed: bool,
 ) -> None:
     from xlsim.results.revisions import current_failures
+    from xlsim.running.runner import Execution, run_plan
+    from xlsim.running.schedule import Shard
     from xlsim.scenario.cautions import cautions
     from xlsim.scenario.plan import Plan
-    from xlsim.simulation.runner import Execution, run_plan
-    from xlsim.simulation.schedule import Shard
 
     shard = Shard()
     if shard_text is not None:

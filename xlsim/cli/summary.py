@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from xlsim.cli.terminal import say, show_table
 
 if TYPE_CHECKING:
-    from xlsim.results.data import Results
+    from xlsim.results.views import Results
 
 MESSAGES_SHOWN = 3
 

@@ -13,8 +13,8 @@ from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.paths import Path
-from xlsim.search.beams import Sounding
-from xlsim.search.dictionary import (
+from xlsim.search.line.beams import Sounding
+from xlsim.search.line.dictionary import (
     Dictionary,
     default_curvature_count,
     default_direction_count,
@@ -22,8 +22,8 @@ from xlsim.search.dictionary import (
     ring_dictionary,
     uniform_dictionary,
 )
-from xlsim.search.omp import Support, joint_omp
-from xlsim.search.sensing import Scanner, Sensing
+from xlsim.search.line.omp import Support, joint_omp
+from xlsim.search.line.sensing import Scanner, Sensing
 
 GridSize = Annotated[Count, Field(ge=1, le=limits.GRID_AXIS)]
 PathCount = Annotated[Count, Field(ge=0, le=limits.PATHS)]

@@ -6,7 +6,7 @@ from xlsim.estimators.nlos_stages import GridSize, JointOmpStage, PathCount
 from xlsim.estimators.protocol import Estimate, Method, Setup, Style
 from xlsim.fields import Settings
 from xlsim.physics.observation import Observation, whiten
-from xlsim.search.beams import Sounding
+from xlsim.search.line.beams import Sounding
 
 
 class JointOmp(Method[JointOmpStage]):

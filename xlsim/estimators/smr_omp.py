@@ -7,9 +7,9 @@ import numpy as np
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Indices
-from xlsim.search.omp import RIDGE, Support
+from xlsim.search.line.omp import RIDGE, Support
+from xlsim.search.line.sensing import Sensing
 from xlsim.search.precision import to_single
-from xlsim.search.sensing import Sensing
 
 # A unit column with less energy than this outside the span of those already chosen is rounding error.
 LEAST_NEW_ENERGY = 1e-10

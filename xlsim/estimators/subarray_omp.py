@@ -14,8 +14,8 @@ from xlsim.physics.blocks import Beamformer, hermitian
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.observation import Observation, whiten
 from xlsim.physics.paths import steering_vectors
-from xlsim.search.dictionary import are_real, default_direction_count, grid_directions
-from xlsim.search.omp import fit_outer_products
+from xlsim.search.line.dictionary import are_real, default_direction_count, grid_directions
+from xlsim.search.line.omp import fit_outer_products
 from xlsim.search.precision import to_single
 
 

@@ -11,7 +11,7 @@ from xlsim.physics.arrays import System
 from xlsim.physics.channel import Channel
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation, whiten
-from xlsim.search.beams import Sounding
+from xlsim.search.line.beams import Sounding
 
 # Gives the line-of-sight estimate and what it explains of the whitened measurements.
 LosStage = Callable[[Sounding, Channel | None], tuple[Estimate, Complexes]]

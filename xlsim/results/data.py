@@ -14,8 +14,8 @@ from xlsim.scenario.sweep import Coordinate
 
 
 @dataclass(eq=False, repr=False)
-class Results:
-    """Per-trial results on the axes (each swept key, ..., estimator, trial). They display as their table.
+class ResultsData:
+    """Per-trial results on the axes (each swept key, ..., estimator, trial).
 
     Attributes:
         sweep: Each swept key's values.
@@ -72,28 +72,6 @@ class Results:
             for column, (label, role) in enumerate(zip(self.estimators, self.roles, strict=True))
         ]
 
-    def to_xarray(self) -> Any:
-        """A copy of every variable as an `xarray.Dataset`, with named axes and units."""
-        from xlsim.results.frames import as_dataset
-
-        return as_dataset(self)
-
-    def to_pandas(self) -> Any:
-        """A `pandas.DataFrame` with a row for each result that is done or failed, and the CSV export's columns."""
-        from xlsim.results.frames import as_frame
-
-        return as_frame(self)
-
-    def __repr__(self) -> str:
-        from xlsim.results.tables import summary_text
-
-        return summary_text(self)
-
-    def _repr_html_(self) -> str:
-        from xlsim.results.tables import summary_html
-
-        return summary_html(self)
-
     def _scores(self, index: tuple[int, ...], column: int) -> dict[str, NDArray[Any]]:
         scores = {name: self.variables[name][(*index, column)] for name in ("status", "nmse", "runtime_s")}
         if "rate" in self.variables:
@@ -104,7 +82,7 @@ class Results:
         return scores
 
 
-def sweep_points(results: Results) -> list[tuple[tuple[int, ...], dict[str, Coordinate]]]:
+def sweep_points(results: ResultsData) -> list[tuple[tuple[int, ...], dict[str, Coordinate]]]:
     """Each point's index into the arrays, and its swept values."""
     indices = itertools.product(*(range(len(values)) for values in results.sweep.values()))
     return [
@@ -125,7 +103,7 @@ def blank_variables(names: Iterable[str], points: tuple[int, ...], sizes: dict[s
     }
 
 
-def dimension_sizes(results: Results) -> dict[str, int]:
+def dimension_sizes(results: ResultsData) -> dict[str, int]:
     scatterers = results.variables.get("nlos_gain_real")
     return {
         "estimator": len(results.estimators),
@@ -134,7 +112,7 @@ def dimension_sizes(results: Results) -> dict[str, int]:
     }
 
 
-def shortfall(results: Results) -> str | None:
+def shortfall(results: ResultsData) -> str | None:
     """How far a partial run has come, in words."""
     if results.complete:
         return None

@@ -14,8 +14,9 @@ from xlsim.errors import InputError
 from xlsim.files import check_output, replacing
 from xlsim.matrices.reading import ArrayFile
 from xlsim.matrices.writing import MOST_BYTES, Labels, write_arrays
-from xlsim.results.data import Results, sweep_points
+from xlsim.results.data import sweep_points
 from xlsim.results.layout import Status
+from xlsim.results.views import Results
 
 _COLUMNS = ["estimator", "trial", "nmse", "runtime_s", "role", "status", "message"]
 

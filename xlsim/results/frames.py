@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from xlsim.results.data import Results, dimension_sizes
+from xlsim.results.data import ResultsData, dimension_sizes
 from xlsim.results.layout import VARIABLES, Status
 from xlsim.scenario.sweep import Coordinate
 
@@ -25,7 +25,7 @@ def _labels(values: list[Coordinate]) -> Any:
     return np.array([str(value) for value in values] if any(isinstance(value, str) for value in values) else values)
 
 
-def as_dataset(results: Results) -> Any:
+def as_dataset(results: ResultsData) -> Any:
     xarray = _library("xarray")
     variables: dict[str, Any] = {"message": ("message_index", np.array(results.messages, str))}
     for name, values in results.variables.items():
@@ -40,7 +40,7 @@ def as_dataset(results: Results) -> Any:
     return xarray.Dataset(variables, coordinates, {"scenario": json.dumps(results.scenario)})
 
 
-def as_frame(results: Results) -> Any:
+def as_frame(results: ResultsData) -> Any:
     pandas = _library("pandas")
     cells = np.nonzero((results.status == Status.DONE) | (results.status == Status.FAILED))
     *point, column, trial = cells

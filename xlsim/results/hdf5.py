@@ -16,9 +16,10 @@ from xlsim import limits
 from xlsim.errors import InputError, describe
 from xlsim.files import replacing
 from xlsim.matrices.hdf5_opening import open_hdf5
-from xlsim.results.data import Results, dimension_sizes, variable_shape
+from xlsim.results.data import dimension_sizes, variable_shape
 from xlsim.results.layout import ALWAYS, FORMAT_NAME, FORMAT_VERSION, VARIABLES, Status
 from xlsim.results.migration import migrate
+from xlsim.results.views import Results
 
 MESSAGE_BYTES = 400
 

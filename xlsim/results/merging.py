@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from xlsim import limits
 from xlsim.errors import InputError
-from xlsim.results.data import Results, blank_variables, dimension_sizes, variable_shape
+from xlsim.results.data import blank_variables, dimension_sizes, variable_shape
 from xlsim.results.layout import VARIABLES, Status
 from xlsim.results.revisions import is_set_aside, set_aside_outdated
+from xlsim.results.views import Results
 from xlsim.scenario.identity import fact_key, is_fingerprint, label_of, unstated
 from xlsim.scenario.sweep import Coordinate, canonical_axis
 

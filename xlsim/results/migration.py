@@ -1,6 +1,6 @@
 """Results from a file of an older format, as today's format holds them."""
 
-from xlsim.results.data import Results
+from xlsim.results.views import Results
 from xlsim.scenario.identity import fact_key
 
 

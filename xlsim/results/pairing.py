@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xlsim.errors import InputError, suggest
-from xlsim.results.data import Results
+from xlsim.results.data import ResultsData
 from xlsim.results.layout import Status
 from xlsim.results.statistics import decibels, half_width_db
 
@@ -62,7 +62,7 @@ def paired_difference(ours: NDArray[np.float64], theirs: NDArray[np.float64]) ->
     return difference, half_width_db(ours / (first or 1) - theirs / (second or 1))
 
 
-def compare(results: Results, index: tuple[int, ...], label: str, rival: str) -> Comparison:
+def compare(results: ResultsData, index: tuple[int, ...], label: str, rival: str) -> Comparison:
     """`index` is the sweep point's."""
     columns = [results.estimators.index(each) for each in (label, rival)]
     status, nmse, runtime = (values[index][columns] for values in (results.status, results.nmse, results.runtime_s))
@@ -75,7 +75,7 @@ def compare(results: Results, index: tuple[int, ...], label: str, rival: str) ->
     )
 
 
-def find_label(results: Results, name: str) -> str:
+def find_label(results: ResultsData, name: str) -> str:
     """The label that a user means, in any letter case."""
     labels = {label.lower(): label for label in results.estimators}
     if name.strip().lower() not in labels:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from xlsim.errors import InputError
-from xlsim.results.data import Results
+from xlsim.results.views import Results
 from xlsim.scenario.identity import current_revision, fact_key, label_of
 
 

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from xlsim.errors import InputError, RunError
 from xlsim.files import may_pass, patiently, put_on_disk, reason
-from xlsim.results.data import Results
 from xlsim.results.hdf5 import message_table, write_results
 from xlsim.results.layout import VARIABLES
 from xlsim.results.locking import WriterLock
+from xlsim.results.views import Results
 
 # On a slow disk checkpoints are spaced out, up to the longer wait, to keep their cost near the given share.
 CHECKPOINT_SECONDS, LONGEST_SECONDS, COST_SHARE = 2.0, 5.0, 0.005

@@ -5,7 +5,7 @@ from html import escape
 
 from rich.cells import cell_len
 
-from xlsim.results.data import Results, shortfall, sweep_points
+from xlsim.results.data import ResultsData, shortfall, sweep_points
 from xlsim.results.pairing import compare
 from xlsim.results.wording import figures, number, plus_minus, value_text, with_role
 from xlsim.scenario.sweep import Coordinate
@@ -14,7 +14,7 @@ from xlsim.scenario.sweep import Coordinate
 ROWS_DISPLAYED = 100
 
 
-def _lead_headers(results: Results) -> list[str]:
+def _lead_headers(results: ResultsData) -> list[str]:
     """Headers are stacked, so that the paper's figures fit 80 columns."""
     return [*(key.replace(".", ".\n") for key in results.sweep), "Estimator"]
 
@@ -24,7 +24,7 @@ def _lead_cells(point: dict[str, Coordinate], is_first: bool, label: str, role: 
     return [*(value_text(value) * is_first for value in point.values()), with_role(label, role)]
 
 
-def summary_table(results: Results) -> tuple[list[str], list[list[str]]]:
+def summary_table(results: ResultsData) -> tuple[list[str], list[list[str]]]:
     """The headers, and a row for each sweep point and estimator."""
     has_rate, has_failures = "rate" in results.variables, bool(results.failures)
     headers = [*_lead_headers(results), "Trials", *["Failed"] * has_failures]
@@ -46,7 +46,7 @@ def summary_table(results: Results) -> tuple[list[str], list[list[str]]]:
     return headers, rows
 
 
-def comparison_table(results: Results, rival: str) -> tuple[list[str], list[list[str]]]:
+def comparison_table(results: ResultsData, rival: str) -> tuple[list[str], list[list[str]]]:
     """The headers, and a row for each sweep point and each estimator but the rival."""
     roles, has_failures = dict(zip(results.estimators, results.roles, strict=True)), bool(results.failures)
     headers = [*_lead_headers(results), "Pairs", *["Failed"] * has_failures]
@@ -69,7 +69,7 @@ def comparison_table(results: Results, rival: str) -> tuple[list[str], list[list
     return headers, rows
 
 
-def _displayed(results: Results) -> tuple[list[str], list[list[str]], list[str]]:
+def _displayed(results: ResultsData) -> tuple[list[str], list[list[str]], list[str]]:
     headers, rows = summary_table(results)
     notes = [f"{note}."] if (note := shortfall(results)) else []
     if len(rows) > ROWS_DISPLAYED:
@@ -77,7 +77,7 @@ def _displayed(results: Results) -> tuple[list[str], list[list[str]], list[str]]
     return headers, rows[:ROWS_DISPLAYED], notes
 
 
-def summary_text(results: Results) -> str:
+def summary_text(results: ResultsData) -> str:
     headers, rows, notes = _displayed(results)
     stacks = [header.split("\n") for header in headers]
     height = max(map(len, stacks))
@@ -91,7 +91,7 @@ def summary_text(results: Results) -> str:
     return "\n".join([*("  ".join(padded(*cell) for cell in enumerate(line)) for line in lines), *notes])
 
 
-def summary_html(results: Results) -> str:
+def summary_html(results: ResultsData) -> str:
     headers, rows, notes = _displayed(results)
 
     def row(tag: str, cells: Sequence[str]) -> str:

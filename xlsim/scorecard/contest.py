@@ -12,15 +12,15 @@ from xlsim.estimators.binding import bind
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.physics.arrays import System
 from xlsim.plugins.locating import MethodSource
-from xlsim.results.data import Results
 from xlsim.results.layout import Status
+from xlsim.results.views import Results
+from xlsim.running.runner import Execution, Progress, run_plan
 from xlsim.scenario.loading import load_scenario
 from xlsim.scenario.plan import Plan
 from xlsim.scenario.schema import Scenario
 from xlsim.scorecard.entrants import Entrant
 from xlsim.scorecard.reuse import reconcile, subset
 from xlsim.scorecard.suite import BOUND, SEED, SNRS_DB, SUITE, Case
-from xlsim.simulation.runner import Execution, Progress, run_plan
 
 
 @dataclass(frozen=True)

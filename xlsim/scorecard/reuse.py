@@ -6,15 +6,15 @@ from pathlib import Path
 
 from xlsim.errors import InputError
 from xlsim.estimators.catalogue import BUILT_IN
-from xlsim.results.data import Results
 from xlsim.results.hdf5 import read_results, write_results
 from xlsim.results.layout import VARIABLES, Status
 from xlsim.results.locking import WriterLock
 from xlsim.results.merging import differences
 from xlsim.results.revisions import set_aside_outdated
+from xlsim.results.views import Results
+from xlsim.running.ledger import blank_results
 from xlsim.scenario.identity import fact_key, label_of
 from xlsim.scenario.plan import Plan
-from xlsim.simulation.ledger import blank_results
 
 
 def subset(results: Results, sources: Mapping[str, str], trials: int) -> Results:

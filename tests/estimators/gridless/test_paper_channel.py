@@ -7,7 +7,7 @@ import pytest
 import xlsim
 from tests.links import PAPER, SMALL, complex_normal, decibels, draw_link, make_system, observe_matrix
 from xlsim.physics.paths import Path, Placement, los_matrix, parabolic_matrix
-from xlsim.simulation.standalone_estimator import StandaloneEstimator
+from xlsim.standalone.estimator import StandaloneEstimator
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import Path
-from xlsim.search.beams import Sounding
-from xlsim.search.dictionary import direction_period
+from xlsim.search.line.beams import Sounding
+from xlsim.search.line.dictionary import direction_period
 from xlsim.search.precision import to_single
 
 # With a period of ξ above this, which is half-wavelength spacing or less, the grid holds every real direction.

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from xlsim.physics.ndarrays import Complexes, Reals
-from xlsim.search.dictionary import Dictionary
+from xlsim.search.line.dictionary import Dictionary
 
 # Corners along ξ per antenna of a subarray, at least. Like the next, it sets the speed and never the result.
 OVERSAMPLING = 4

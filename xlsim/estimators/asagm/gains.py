@@ -11,11 +11,11 @@ import numpy as np
 
 from xlsim.estimators.asagm.cells import PARTS, ROUNDING, Cells, bounding_weights
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
-from xlsim.search.beams import Beams
-from xlsim.search.dictionary import Dictionary
-from xlsim.search.fourier import fourier_sums, fourier_vectors
+from xlsim.search.line.beams import Beams
+from xlsim.search.line.dictionary import Dictionary
+from xlsim.search.line.fourier import fourier_sums, fourier_vectors
+from xlsim.search.line.quadratic import QuadraticForms
 from xlsim.search.precision import norm_floor
-from xlsim.search.quadratic import QuadraticForms
 
 # Cells whose bound is above this share of the highest are scored first, and the rest only if they could still win.
 LIKELY = 0.75

@@ -19,8 +19,8 @@ from xlsim.physics.channel import Channel
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.paths import parabolic_matrix
-from xlsim.search.beams import Sounding
-from xlsim.search.dictionary import default_curvature_count, default_direction_count, uniform_dictionary
+from xlsim.search.line.beams import Sounding
+from xlsim.search.line.dictionary import default_curvature_count, default_direction_count, uniform_dictionary
 
 
 class AsagmStage(NearFieldOptions):

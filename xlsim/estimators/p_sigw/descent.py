@@ -11,9 +11,9 @@ from xlsim.estimators.lattice_methods import Sources
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import phasors
-from xlsim.search.band_pursuit import BandSounding
+from xlsim.search.lattice.band_pursuit import BandSounding
+from xlsim.search.lattice.scan import Scan
 from xlsim.search.precision import to_single
-from xlsim.search.scan import Scan
 
 # The longest step turns the phase at the array's edge by this many radians, which is one cell of the default grid.
 LONGEST_STEP = math.pi / 2

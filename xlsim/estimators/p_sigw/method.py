@@ -12,7 +12,7 @@ from xlsim.estimators.p_somp import PolarPursuit, PolarSompOptions
 from xlsim.estimators.protocol import Estimate, Style
 from xlsim.fields import Count, Number
 from xlsim.physics.observation import Observation
-from xlsim.search.band_pursuit import BandSounding, fit_gains
+from xlsim.search.lattice.band_pursuit import BandSounding, fit_gains
 
 
 class SigwOptions(PolarSompOptions):

@@ -19,7 +19,7 @@ from xlsim.physics.channel import Channel
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import los_matrix
-from xlsim.search.beams import Sounding
+from xlsim.search.line.beams import Sounding
 
 # The limit on candidates holds for cores up to this many nodes a side; larger cores cost its cube more.
 REFERENCE_ORDER = 24

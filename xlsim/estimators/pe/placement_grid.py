@@ -11,7 +11,7 @@ from xlsim.estimators.pe.placement_scores import Directions, PairScores, core_or
 from xlsim.physics.arrays import System
 from xlsim.physics.ndarrays import Indices, Reals
 from xlsim.physics.paths import Placement
-from xlsim.search.beams import Sounding
+from xlsim.search.line.beams import Sounding
 from xlsim.search.precision import to_single
 
 # Core entries held at once, which bounds the memory.

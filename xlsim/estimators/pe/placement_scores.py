@@ -13,7 +13,7 @@ from xlsim.physics.arrays import AntennaArray, System, touching_distance
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors, steering_vectors
-from xlsim.search.beams import Beams
+from xlsim.search.line.beams import Beams
 from xlsim.search.smooth import interpolation_order, smooth_basis
 
 # How well the nodes of a core carry its wave.

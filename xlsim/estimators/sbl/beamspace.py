@@ -3,9 +3,9 @@
 import numpy as np
 
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
-from xlsim.search.band_pursuit import BandSounding
-from xlsim.search.codebook import Codebook
-from xlsim.search.scan import Scan
+from xlsim.search.lattice.band_pursuit import BandSounding
+from xlsim.search.lattice.codebook import Codebook
+from xlsim.search.lattice.scan import Scan
 
 
 def adjacent(codebook: Codebook) -> Indices:

@@ -14,8 +14,8 @@ from xlsim.physics.blocks import back_project, hermitian, project
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors
+from xlsim.search.line.sensing import Sensing
 from xlsim.search.precision import NEGLIGIBLE_NORM, reciprocal, squared_magnitude
-from xlsim.search.sensing import Sensing
 from xlsim.search.smooth import interpolation_order, smooth_basis
 
 # How well a core carries Λ(η), for the norms.

@@ -13,7 +13,7 @@ from xlsim.estimators.uomp.coupling import coupling_order
 from xlsim.estimators.uomp.pursuit import UnifiedSearch
 from xlsim.fields import Count
 from xlsim.physics.observation import Observation, whiten
-from xlsim.search.beams import Sounding
+from xlsim.search.line.beams import Sounding
 
 
 class UompOptions(PolarOptions):

@@ -9,10 +9,10 @@ from xlsim.physics.arrays import System
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import Path, parabolic_matrix
-from xlsim.search.beams import Sounding
-from xlsim.search.omp import solve_gains
+from xlsim.search.line.beams import Sounding
+from xlsim.search.line.omp import solve_gains
+from xlsim.search.line.sensing import Scanner, Sensing, strongest
 from xlsim.search.precision import to_single
-from xlsim.search.sensing import Scanner, Sensing, strongest
 
 
 class UnifiedSearch:

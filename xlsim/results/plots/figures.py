@@ -12,13 +12,14 @@ from matplotlib.lines import Line2D
 from rich.cells import cell_len
 
 from xlsim.errors import InputError, suggest
-from xlsim.results.data import Results, shortfall
+from xlsim.results.data import shortfall
 from xlsim.results.plots import panels
 from xlsim.results.plots.axes import axis_title, is_numeric, sweep_axis, value_text
 from xlsim.results.plots.choices import Choices, check_maths, chosen_series, set_limits
 from xlsim.results.plots.fonts import fit_fonts
 from xlsim.results.plots.series import collect_series
 from xlsim.results.plots.style import COLUMN_INCHES, PAGE_INCHES, PaperFigure, publication_style
+from xlsim.results.views import Results
 from xlsim.scenario.keys import SHORT_NAMES
 from xlsim.scenario.sweep import Coordinate
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xlsim.results.data import Results, sweep_points
+from xlsim.results.data import sweep_points
 from xlsim.results.layout import Status
 from xlsim.results.plots.style import line_style, styles
 from xlsim.results.statistics import Summary
+from xlsim.results.views import Results
 from xlsim.results.wording import marked
 from xlsim.scenario.sweep import Coordinate
 

@@ -11,10 +11,10 @@ from xlsim.physics.blocks import Beamformer, hermitian
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import steering_vectors
-from xlsim.search.beams import Beams
-from xlsim.search.dictionary import Dictionary, default_direction_count, direction_period, edge_phase
+from xlsim.search.line.beams import Beams
+from xlsim.search.line.dictionary import Dictionary, default_direction_count, direction_period, edge_phase
+from xlsim.search.line.sensing import Scanner, Sensing, strongest
 from xlsim.search.precision import reciprocal, squared_magnitude, to_single
-from xlsim.search.sensing import Scanner, Sensing, strongest
 
 # Radians at the array's edge between the coarse grid's curvatures.
 CURVATURE_STEP = 2.5

@@ -16,8 +16,8 @@ from xlsim.estimators.gridless.waves.view import BAND, RX, TX, View, along
 from xlsim.physics.blocks import Beamformer
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
+from xlsim.search.line.sensing import strongest
 from xlsim.search.precision import squared_magnitude, to_single
-from xlsim.search.sensing import strongest
 
 # Atoms that go on to the search over delay, and at most to the other end's search.
 SHORTLIST = 128

@@ -1,0 +1,1 @@
+"""A user's own measurements: read, describe, check, estimate, write."""

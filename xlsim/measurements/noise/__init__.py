@@ -1,0 +1,1 @@
+"""What measurements show of their own noise."""

@@ -1,0 +1,1 @@
+"""A run: which trials to compute, where, and what becomes of their results."""

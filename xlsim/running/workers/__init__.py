@@ -1,0 +1,1 @@
+"""Where batches of trials run, and what a worker does with one."""

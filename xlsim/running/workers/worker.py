@@ -1,0 +1,135 @@
+"""What a worker does: run a batch of trials at one sweep point."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xlsim.drawing.trial import Trial, draw, noise_variance
+from xlsim.errors import RunError
+from xlsim.estimators.binding import BadEstimateError, failure_message
+from xlsim.estimators.process_settings import keep_freed_memory, one_blas_thread
+from xlsim.estimators.protocol import Setup
+from xlsim.physics.metrics import achievable_rate, nmse
+from xlsim.physics.ndarrays import Complexes
+from xlsim.plugins.locating import MethodSource
+from xlsim.running.workers.geometry_values import geometry_values
+from xlsim.running.workers.preparations import Preparation, Task, held, prepare
+from xlsim.scenario.schema import Scenario
+from xlsim.version import __version__
+
+# A batch that takes longer than this is returned unfinished, so that its results reach the file soon.
+BATCH_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Everything that a worker needs, so that it shares no file with the run.
+
+    Attributes:
+        run: Tells this run from any other that uses the same workers.
+        point: The sweep point's position in the plan.
+        sources: Each task's method.
+        wanted: Which tasks to run in each trial, shape (tasks, trials).
+        matrices: Each trial's channel, if channels come from a file.
+        seconds: How long it is expected to take.
+        losses: How many workers have died while holding it.
+    """
+
+    run: str
+    point: int
+    settings: Scenario
+    setup: Setup
+    tasks: tuple[Task, ...]
+    sources: tuple[MethodSource, ...]
+    trials: NDArray[np.intp]
+    wanted: NDArray[np.bool_]
+    matrices: list[Complexes] | None
+    seconds: float
+    losses: int = 0
+    version: str = __version__
+
+
+@dataclass
+class Outcome:
+    """The results of a batch's first `count` trials.
+
+    Attributes:
+        scores: Arrays of shape (tasks, trials) by variable name.
+        links: Each trial's geometry and perfect rate, by variable name.
+        failures: Messages by (task, position in the batch).
+        prepare_s: By task.
+        seconds: Time taken, without preparation.
+    """
+
+    scores: dict[str, NDArray[np.float64]]
+    links: dict[str, list[Any]] = field(default_factory=dict)
+    failures: dict[tuple[int, int], str] = field(default_factory=dict)
+    prepare_s: dict[int, float] = field(default_factory=dict)
+    count: int = 0
+    seconds: float = 0.0
+
+
+def is_prepared(batch: Batch) -> bool:
+    """Whether this worker can run the batch without its `sources`."""
+    return all(held(at, task) for at, task in enumerate(batch.tasks) if batch.wanted[at].any())
+
+
+def run_batch(batch: Batch) -> Outcome:
+    if batch.version != __version__:
+        raise RunError(f"a worker has xlsim {__version__}, and the run has {batch.version}; install the same on both")
+    keep_freed_memory()
+    settings, streams = batch.settings, batch.settings.rate_streams
+    prepared = {
+        at: held(at, task) or prepare(at, task, batch.sources[at], batch.setup)
+        for at, task in enumerate(batch.tasks)
+        if batch.wanted[at].any()
+    }
+    names = ["nmse", "runtime_s", "predicted_nmse", *["rate"] * bool(streams)]
+    outcome = Outcome({name: np.full(batch.wanted.shape, np.nan) for name in names})
+    outcome.prepare_s = {at: each.seconds for at, each in prepared.items()}
+    start = time.perf_counter()
+    with one_blas_thread():
+        for position, number in enumerate(batch.trials.tolist()):
+            trial = draw(settings, batch.setup.system, number, batch.matrices[position] if batch.matrices else None)
+            link = geometry_values(trial.channel.geometry) if trial.channel.geometry else {}
+            if streams:
+                link["rate_perfect"] = achievable_rate(
+                    trial.channel.H, trial.channel.H, noise_variance(settings), streams
+                )
+            for name, value in link.items():
+                outcome.links.setdefault(name, []).append(value)
+            for at in np.flatnonzero(batch.wanted[:, position]).tolist():
+                result = _score(prepared[at], trial, settings)
+                if isinstance(result, str):
+                    outcome.failures[at, position] = result
+                else:
+                    for name, value in zip(names, result, strict=False):
+                        outcome.scores[name][at, position] = value
+            outcome.count, outcome.seconds = position + 1, time.perf_counter() - start
+            if outcome.seconds > BATCH_SECONDS:
+                break
+    return outcome
+
+
+def _score(prepared: Preparation, trial: Trial, settings: Scenario) -> tuple[float, ...] | str:
+    """NMSE and runtime, then an estimate's predicted NMSE and rate; or why the estimator failed."""
+    if prepared.ready is None:
+        return prepared.failure
+    try:
+        if prepared.ready.method.role == "bound":
+            return prepared.ready.bound(trial.observation, trial.channel)
+        estimate, runtime = prepared.ready.estimate(trial.observation, trial.channel)
+        matrix, truth = estimate.H, trial.channel.H
+        error = nmse(matrix, truth)
+        if not error < 1e200:
+            raise BadEstimateError("returned values too large to score")
+        predicted = float(estimate.predicted_nmse)
+    except (Exception, SystemExit) as failure:
+        return failure_message(failure)
+    streams = settings.rate_streams
+    rate = achievable_rate(matrix, truth, noise_variance(settings), streams) if streams else math.nan
+    return error, runtime, predicted, rate

@@ -1,0 +1,1 @@
+"""Polar dictionaries for uniform lines, and pursuit over pairs of their atoms."""

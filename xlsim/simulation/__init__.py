@@ -1,1 +1,0 @@
-"""One trial, the runner and its executors."""

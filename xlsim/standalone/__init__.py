@@ -1,0 +1,1 @@
+"""One estimator on one observation, outside a run."""
