@@ -9,6 +9,7 @@ import numpy as np
 
 from xlsim import limits
 from xlsim.errors import InputError, describe
+from xlsim.estimators.completion import completed
 from xlsim.estimators.footprint import extra_bytes
 from xlsim.estimators.protocol import Estimate, Method, Setup
 from xlsim.fields import validated
@@ -65,6 +66,8 @@ def bind(kind: type[Method[Any]], options: Mapping[str, Any], setup: Setup, has_
         require_lines(setup.system)
     if kind.needs_geometry and not has_geometry:
         raise InputError("it needs the true geometry, which only channels drawn by xlsim have")
+    if kind.wideband and not kind.models_delay and not (setup.system.has_even_band and setup.system.has_all_pilots):
+        raise InputError("it needs evenly spaced subcarriers in ascending order, with pilots on all")
     method.check()
     require_memory(method.memory_bytes())
     return method
@@ -92,7 +95,12 @@ class Prepared:
     """
 
     def __init__(self, method: Method[Any]) -> None:
-        self.method, subcarriers = method, method.setup.system.subcarriers
+        self.method, system = method, method.setup.system
+        self._on_pilots = None
+        if not (system.has_all_pilots or method.models_delay):
+            self._on_pilots = Prepared(type(method)(method.options, replace(method.setup, system=system.on_pilots())))
+            return
+        subcarriers = system.subcarriers
         self._by_subcarrier = subcarriers > 1 and not method.wideband and method.role != "bound"
         self._is_measured_in_use = False
         if self._by_subcarrier:
@@ -103,6 +111,13 @@ class Prepared:
 
     def estimate(self, obs: Observation, truth: Channel | None) -> tuple[Estimate, float]:
         """The checked estimate, and the seconds that the method took."""
+        if self._on_pilots:
+            seen = obs.on_pilots()
+            known = truth and replace(
+                truth, H=truth.H[list(obs.system.pilot_subcarriers)].reshape(seen.system.channel_shape)
+            )
+            estimate, seconds = self._on_pilots.estimate(seen, known)
+            return Estimate(completed(estimate.H, obs.system), limit_reached=estimate.limit_reached), seconds
         if not self._by_subcarrier:
             returned, seconds = self._timed(self._calls[0], obs, truth)
             return as_estimate(returned, obs.system), seconds

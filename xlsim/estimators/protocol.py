@@ -76,6 +76,9 @@ class Method(ABC, Generic[OptionsT]):
         needs_geometry: Whether the true paths are needed, which channels from a file do not have.
         needs_lines: Whether both arrays must be uniform and linear.
         wideband: Whether it takes all subcarriers at once. Otherwise it is called on each alone, at its frequency.
+        models_delay: Whether a `wideband` method takes the observation as it is, in any order and spacing and with
+            zeros where there is no pilot, and predicts every subcarrier itself. Any other method is given the pilots'
+            subcarriers alone, and its estimate is interpolated.
         learns: Whether it is told the channel's law, to learn from draws that are not scored.
         revision: Raised whenever a built-in method's numbers change, so that results files never mix the two.
     """
@@ -87,6 +90,7 @@ class Method(ABC, Generic[OptionsT]):
     needs_geometry: ClassVar[bool] = False
     needs_lines: ClassVar[bool] = False
     wideband: ClassVar[bool] = False
+    models_delay: ClassVar[bool] = False
     learns: ClassVar[bool] = False
     revision: ClassVar[int] = 1
 

@@ -1,10 +1,12 @@
 """Antenna arrays, and the link between two of them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
+from xlsim.errors import InputError
 from xlsim.physics.layouts import Layout, lattice
 from xlsim.physics.ndarrays import Reals
 
@@ -88,13 +90,21 @@ class AntennaArray:
 
 @dataclass(frozen=True)
 class System:
-    """The two ends of a link, and its band. The arrays' wavelength is the carrier's."""
+    """The two ends of a link, and its band. The arrays' wavelength is the carrier's.
+
+    Attributes:
+        bandwidth_hz: The subcarriers' number times their mean spacing.
+        listed_hz: Set by `with_frequencies`, unless the band is even. Read `frequencies_hz`.
+        listed_pilots: Set by `with_pilots`, unless all subcarriers carry pilots. Read `pilot_subcarriers`.
+    """
 
     carrier_hz: float
     rx: AntennaArray
     tx: AntennaArray
     bandwidth_hz: float = 0.0
     subcarriers: int = 1
+    listed_hz: tuple[float, ...] | None = None
+    listed_pilots: tuple[int, ...] | None = None
 
     @property
     def wavelength(self) -> float:
@@ -106,9 +116,25 @@ class System:
 
     @property
     def frequencies_hz(self) -> Reals:
-        """f_m = f_c + (B/M)(m − (M − 1)/2), shape (subcarriers,)."""
+        """In the user's order, shape (subcarriers,). An even band has f_m = f_c + (B/M)(m − (M − 1)/2)."""
+        if self.listed_hz is not None:
+            return np.array(self.listed_hz)
         steps = np.arange(self.subcarriers) - (self.subcarriers - 1) / 2
         return self.carrier_hz + self.bandwidth_hz / self.subcarriers * steps
+
+    @property
+    def has_even_band(self) -> bool:
+        """Whether the subcarriers ascend in equal steps, with the carrier in their middle."""
+        return self.listed_hz is None
+
+    @property
+    def pilot_subcarriers(self) -> tuple[int, ...]:
+        """The indices of the subcarriers that carry pilots, ascending. Y is zero on the others."""
+        return self.listed_pilots or tuple(range(self.subcarriers))
+
+    @property
+    def has_all_pilots(self) -> bool:
+        return self.listed_pilots is None
 
     @property
     def wavenumbers(self) -> Reals:
@@ -127,9 +153,33 @@ class System:
 
     def subcarrier(self, index: int) -> "System":
         """The same antennas on one subcarrier, whose frequency becomes the carrier."""
-        frequency = float(self.frequencies_hz[index])
-        rx, tx = (replace(array, wavelength=SPEED_OF_LIGHT / frequency) for array in (self.rx, self.tx))
-        return System(frequency, rx, tx)
+        return self.with_frequencies([self.frequencies_hz[index]])
+
+    def with_frequencies(self, frequencies_hz: Iterable[float]) -> "System":
+        """The same antennas with pilots on these subcarriers, in any order and spacing. A lone one is the carrier."""
+        listed = tuple(map(float, frequencies_hz))
+        if (count := len(listed)) == 1:
+            rx, tx = (replace(array, wavelength=SPEED_OF_LIGHT / listed[0]) for array in (self.rx, self.tx))
+            return System(listed[0], rx, tx)
+        spacing = (max(listed) - min(listed)) / (count - 1)
+        even = System(self.carrier_hz, self.rx, self.tx, count * spacing, count)
+        is_even = np.abs(even.frequencies_hz - listed).max() <= 1e-7 * spacing
+        return even if is_even else replace(even, listed_hz=listed)
+
+    def with_pilots(self, subcarriers: Iterable[int]) -> "System":
+        """The same link with pilots on the subcarriers of these indices only."""
+        listed = tuple(sorted(set(map(int, subcarriers))))
+        if not listed:
+            raise InputError("no subcarrier carries a pilot")
+        if outside := [index for index in listed if not 0 <= index < self.subcarriers]:
+            raise InputError(f"there is no subcarrier {outside[-1]}; they are numbered 0 to {self.subcarriers - 1}")
+        return replace(self, listed_pilots=listed if len(listed) < self.subcarriers else None)
+
+    def on_pilots(self) -> "System":
+        """The link that has the `pilot_subcarriers` alone."""
+        if self.has_all_pilots:
+            return self
+        return self.with_frequencies(self.frequencies_hz[list(self.pilot_subcarriers)])
 
 
 def touching_distance(system: System) -> float:

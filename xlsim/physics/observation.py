@@ -19,6 +19,7 @@ class Observation:
 
     Attributes:
         Y: Received pilots, shape (rx beams, tx beams), after a subcarrier axis if there are several.
+            It is zero on subcarriers that are not among `system.pilot_subcarriers`.
         W: Combiner, shape (rx antennas, rx beams), block diagonal with one block per subarray.
         F: Precoder, shape (tx antennas, tx beams), likewise.
         noise_var: Variance σ² of the noise where it enters; None if unknown.
@@ -46,6 +47,14 @@ class Observation:
         """What was received on one of several subcarriers, as a narrowband link at its frequency."""
         return replace(self, Y=self.Y[index], system=self.system.subcarrier(index))
 
+    def on_pilots(self) -> "Observation":
+        """What was received on the subcarriers that carry pilots, as a link that has no others."""
+        if self.system.has_all_pilots:
+            return self
+        system = self.system.on_pilots()
+        Y = self.Y[list(self.system.pilot_subcarriers)].reshape(system.observation_shape)
+        return replace(self, Y=Y, system=system)
+
 
 def beamformers(system: System, W: Complexes, F: Complexes) -> tuple[Beamformer, Beamformer]:
     """Wᴴ and Fᴴ."""
@@ -67,7 +76,10 @@ def observe(
     """Send the pilots through H and add noise, which is independent between transmit beams and subcarriers."""
     rx, tx = beamformers(system, W, F)
     added = math.sqrt(noise_var / 2) * draw_noise(system.rx, rx, noise, system.observation_shape, rng)
-    return Observation(np.ascontiguousarray(project(rx, H, tx) + added), W, F, noise_var, system, noise)
+    Y = np.ascontiguousarray(project(rx, H, tx) + added)
+    if not system.has_all_pilots:
+        Y[np.delete(np.arange(len(Y)), system.pilot_subcarriers)] = 0
+    return Observation(Y, W, F, noise_var, system, noise)
 
 
 @dataclass(frozen=True)

@@ -106,7 +106,7 @@ def leg_wavefronts(geometry: Geometry) -> tuple[Wavefront, Wavefront]:
 
 
 def ray_shapes(geometry: Geometry, block_entries: int = BLOCK_ENTRIES) -> Iterator[RayShapes]:
-    """The shapes, block by block from the lowest subcarrier. A block holds at least one subcarrier."""
+    """The shapes, block by block from the first subcarrier. A block holds at least one subcarrier."""
     system, paths, errors = geometry.system, [0, *ray_paths(geometry)], geometry.errors
     rx, tx = system.rx.antennas, system.tx.antennas
     size = min(system.subcarriers, max(1, block_entries // (rx * tx + (rx + tx + len(paths)) * len(paths))))
@@ -137,8 +137,14 @@ def _weights(
 def _across_band(system: System, wavefront: Wavefront, weights: Reals | Complexes, size: int) -> Iterator[Complexes]:
     """weights·A·exp(−jk_f·(r − R) − j(k_f − k_c)·R), in blocks of `size` subcarriers along a new first axis.
 
-    Subcarriers are evenly spaced, so each is the one before times a fixed factor, and two sines serve the whole band.
+    In an even band, each subcarrier is the one before times a fixed factor, so two sines serve them all.
     """
+    if not system.has_even_band:
+        for start in range(0, system.subcarriers, size):
+            wavenumbers = system.wavenumbers[start : start + size, None, None]
+            delayed = (wavenumbers - system.wavenumber) * wavefront.distance
+            yield phasors(-wavenumbers * wavefront.excess - delayed) * (weights * wavefront.amplitude)
+        return
     lowest, count = float(system.wavenumbers[0]), system.subcarriers
     phase = -lowest * wavefront.excess
     if count > 1:

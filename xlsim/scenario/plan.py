@@ -122,8 +122,8 @@ class Plan:
 
     def _point(self, index: tuple[int, ...]) -> Point:
         settings = self.sweep.point(index)
-        system = settings.system.build()
         with self.sweep.blaming(index):
+            system = settings.pilots.placed(settings.system.build())
             stack = self._stack(settings, system) if settings.channel.model == "file" else None
             setup = Setup(system, settings.channel.nlos_paths, settings.channel.law())
             methods = {}

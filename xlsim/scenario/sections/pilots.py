@@ -1,14 +1,31 @@
 """The pilots section."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
-from xlsim.errors import SettingError
+from xlsim.errors import InputError, SettingError
 from xlsim.fields import AnyCase, Count, Settings
 from xlsim.physics.arrays import System
 from xlsim.physics.noise import NoiseModel
 from xlsim.physics.pilots import Design, Modulus, PilotLaw, can_be_orthogonal
+
+_COUNTS = TypeAdapter(tuple[Count, ...])
+
+
+def _comb_or_list(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, range) else value
+    try:
+        if isinstance(value, Mapping):
+            comb = dict(zip((str(key).lower() for key in value), _COUNTS.validate_python(value.values()), strict=True))
+            if set(comb) <= {"every", "first"} and comb.get("every", 0) >= 1 and comb.get("first", 0) >= 0:
+                return comb
+        elif isinstance(value, list | tuple) and value:
+            return _COUNTS.validate_python(value)
+    except ValidationError:
+        pass
+    raise ValueError("needs a comb, as in {every: 4} or {every: 4, first: 1}, or a list of indices from 0")
 
 
 class PilotSettings(Settings):
@@ -22,6 +39,19 @@ class PilotSettings(Settings):
     """Independent random phases, or beams that are orthogonal within each subarray."""
     noise: Annotated[NoiseModel, AnyCase] = "shared"
     """One noise draw shared by all receive beams, a new one per time slot, or white noise after the combiner."""
+    subcarriers: Annotated[dict[str, int] | tuple[int, ...], BeforeValidator(_comb_or_list)] | None = None
+    """Those that carry pilots: {every: 4}, {every: 4, first: 1} or a list of indices from 0. Default: all."""
+
+    def placed(self, system: System) -> System:
+        """The system with pilots on `subcarriers`. A comb counts upward in frequency, whatever the list's order."""
+        if (chosen := self.subcarriers) is None:
+            return system
+        try:
+            if isinstance(chosen, dict):
+                return system.with_pilots(system.frequencies_hz.argsort()[chosen.get("first", 0) :: chosen["every"]])
+            return system.with_pilots(chosen)
+        except InputError as error:
+            raise SettingError("pilots.subcarriers", str(error)) from None
 
     def law(self) -> PilotLaw:
         return PilotLaw(self.phase_bits, self.modulus, self.design)

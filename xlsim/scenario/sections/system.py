@@ -8,10 +8,13 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from xlsim import limits
-from xlsim.errors import SettingError
+from xlsim.errors import InputError, SettingError
 from xlsim.fields import AnyCase, Count, Hertz, Number, Settings
 from xlsim.physics.arrays import SPEED_OF_LIGHT, AntennaArray, Connection, System
+from xlsim.physics.band import absolute_frequencies
 from xlsim.physics.layouts import lattice, scattered
+from xlsim.physics.ndarrays import Reals
+from xlsim.scenario.sections.frequencies import Frequencies
 from xlsim.scenario.sections.positions import Positions
 
 Size = Annotated[Count, Field(ge=1, le=limits.ANTENNAS)]
@@ -118,18 +121,40 @@ def _plausible_carrier(hertz: float) -> float:
 
 class SystemSettings(Settings):
     carrier_hz: Annotated[Hertz, AfterValidator(_plausible_carrier)] = 60e9
-    """The carrier frequency."""
+    """The carrier frequency. If unstated, the middle of frequencies_hz."""
     bandwidth_hz: Annotated[Hertz, Field(ge=0, le=1e15)] = 0.0
     """The band B that the subcarriers share."""
     subcarriers: Annotated[Count, Field(ge=1, le=limits.SUBCARRIERS)] = 1
     """M, at f_c + (B/M)(m − (M − 1)/2) for m from 0."""
+    frequencies_hz: Frequencies | None = None
+    """Any subcarriers, in any order: a list or a file, in place of bandwidth_hz and subcarriers."""
     rx: ArraySettings = ArraySettings()
     tx: TransmitArraySettings = TransmitArraySettings()
+
+    @model_validator(mode="after")
+    def _fill_unstated(self) -> Self:
+        listed = self.frequencies_hz
+        if listed and "carrier_hz" not in self.model_fields_set and all(1e6 <= each <= 1e15 for each in listed):
+            self.__dict__["carrier_hz"] = (min(listed) + max(listed)) / 2
+        return self
+
+    def _listed_hz(self) -> Reals:
+        values = np.array(self.frequencies_hz)
+        is_known = "carrier_hz" in self.model_fields_set or values.min(initial=1) > 0
+        try:
+            return absolute_frequencies(values, self.carrier_hz if is_known else None)
+        except InputError as error:
+            raise SettingError("system.frequencies_hz", str(error)) from None
 
     def check(self) -> None:
         self.rx.check("system.rx")
         self.tx.check("system.tx")
-        if self.subcarriers > 1 and self.bandwidth_hz < 1000:
+        if self.frequencies_hz is not None:
+            if self.subcarriers not in (1, count := len(self._listed_hz())):
+                raise SettingError(
+                    "system.subcarriers", f"is {self.subcarriers}, but frequencies_hz lists {count}; leave it out"
+                )
+        elif self.subcarriers > 1 and self.bandwidth_hz < 1000:
             raise SettingError(
                 "system.bandwidth_hz",
                 f"{self.subcarriers} subcarriers need a band of 1 kHz or more, not {self.bandwidth_hz:g} Hz; "
@@ -140,4 +165,5 @@ class SystemSettings(Settings):
 
     def build(self) -> System:
         rx, tx = (end.build(SPEED_OF_LIGHT / self.carrier_hz) for end in (self.rx, self.tx))
-        return System(self.carrier_hz, rx, tx, self.bandwidth_hz, self.subcarriers)
+        system = System(self.carrier_hz, rx, tx, self.bandwidth_hz, self.subcarriers)
+        return system if self.frequencies_hz is None else system.with_frequencies(self._listed_hz())
