@@ -102,6 +102,14 @@ def test_points_stop_once_precise_whatever_the_workers_and_go_on_when_asked_for_
     assert_same(xlsim.run(stopping(0.5), "r.h5"), xlsim.run(stopping(0.5)))
 
 
+def test_a_point_stops_only_after_whole_passes_through_a_file(folder):
+    rng = np.random.default_rng(0)
+    np.save("route.npy", [np.full((16, 12), 1 + 1j)] * 12 + list(rng.normal(size=(13, 16, 12))))
+    channel, stop = {"model": "file", "path": "route.npy"}, {"within_db": 10, "min_trials": 5}
+    for trials, expected in ((100, 25), (20, 20)):
+        assert xlsim.run(scenario(trials=trials, channel=channel, stop=stop)).summary()[0].trials == expected
+
+
 def test_preparation_happens_once_for_points_that_share_it(folder):
     systems = []
 

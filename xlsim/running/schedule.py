@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from xlsim.errors import InputError
 from xlsim.results.layout import Status
-from xlsim.results.statistics import interval_db
 from xlsim.running.ledger import Ledger
+from xlsim.running.stopping import is_precise, next_look
 from xlsim.running.workers.preparations import Task
 from xlsim.running.workers.worker import Batch, Outcome
 from xlsim.scenario.plan import Plan
@@ -20,8 +20,6 @@ TARGET_SECONDS = 0.3
 MOST_TRIALS = 2000
 # Of channel matrices in a batch, unless one alone is larger. Dask advises against messages over 10 MB.
 MOST_MATRIX_BYTES = 8e6
-# The stopping rule looks at fixed numbers of trials, each this much above the last, so timing cannot change it.
-LOOK_GROWTH = 1.25
 
 
 @dataclass(frozen=True)
@@ -99,14 +97,12 @@ class Schedule:
                 self.total -= len(rest)
                 progress.horizon = most
                 return
-            look = max(stop.min_trials, math.ceil(LOOK_GROWTH * start))
-            progress.horizon = most if stop.within_db is None else min(most, look)
+            stack = self._plan.points[progress.point].stack
+            progress.horizon = next_look(stop, start, most, stack.count if stack else 1)
             progress.waiting = self._missing(progress.point, self._shard.trials(start, progress.horizon))
 
     def _is_precise(self, point: int, trials: int, within_db: float) -> bool:
-        rows = self._ledger.scores("nmse", point, np.arange(trials))
-        # An estimator that always fails has no interval, and more trials would not give it one.
-        return not any(interval_db(row[~np.isnan(row)]) > within_db for row in rows)
+        return is_precise(self._ledger.scores("nmse", point, np.arange(trials)), within_db)
 
     def next_batch(self, capacity: int) -> Batch | None:
         """None if nothing can start until running batches return."""
