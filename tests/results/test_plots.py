@@ -178,3 +178,23 @@ def test_wide_bands_do_not_squash_the_curves(folder):
     low, high = xlsim.plot(results).axes[0].get_ylim()
     assert results.summary()[0].interval_db > 20
     assert -8 < low < -3 < high < 2
+
+
+@pytest.mark.parametrize("kind", ["nmse", "tradeoff", "distribution"])
+@pytest.mark.parametrize(("wild", "mark"), [(1e4, "40 dB"), (1e60, "600 dB"), (np.inf, "∞ dB"), (1e-30, "−300 dB")])
+def test_a_point_far_from_the_rest_is_clipped_and_marked(folder, kind, wild, mark):
+    results = run(trials=2, sweep={"snr_db": [0, 10]})
+    results.nmse[:] = [0.1, 0.2]
+    results.nmse[0, 1] = wild
+    figure = xlsim.plot(results, kind=kind)
+    for axes in figure.axes:
+        low, high = axes.get_xlim() if kind == "distribution" else axes.get_ylim()
+        assert -20 < low < -8.3 < high < 0
+    assert [text.get_text() for axes in figure.axes for text in axes.texts] == [mark]
+
+
+def test_limits_that_reach_a_diverged_point_show_it_unmarked(folder):
+    results = run(trials=2, sweep={"snr_db": [0, 10]})
+    results.nmse[0, 1] = 1e10
+    (axes,) = xlsim.plot(results, ylim=(None, 120)).axes
+    assert (len(axes.texts), axes.lines[1].get_ydata()[0]) == (0, 100)

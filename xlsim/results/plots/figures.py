@@ -4,7 +4,8 @@ import itertools
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Literal
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,7 +14,7 @@ from rich.cells import cell_len
 
 from xlsim.errors import InputError, suggest
 from xlsim.results.data import shortfall
-from xlsim.results.plots import panels
+from xlsim.results.plots import clipping, panels
 from xlsim.results.plots.axes import axis_title, is_numeric, sweep_axis, value_text
 from xlsim.results.plots.choices import Choices, check_maths, chosen_series, set_limits
 from xlsim.results.plots.fonts import fit_fonts
@@ -26,7 +27,8 @@ from xlsim.scenario.sweep import Coordinate
 KINDS = ("nmse", "runtime", "rate", "distribution", "tradeoff")
 MOST_PANELS = 36
 _CHARACTER_INCHES = 0.058
-_CURVES = {
+# Those that draw NMSEs return them.
+_CURVES: dict[str, tuple[Callable[[Axes, panels.Drawn, panels.Place], list[clipping.Levels] | None], str]] = {
     "nmse": (panels.draw_nmse, panels.NMSE_TITLE),
     "runtime": (panels.draw_runtime, panels.RUNTIME_TITLE),
     "rate": (panels.draw_rate, panels.RATE_TITLE),
@@ -75,22 +77,32 @@ def draw_figure(
 
     with publication_style():
         figure, all_axes = _frame(len(grid), handles, headings, choices.math)
+        levels: dict[Axes, list[clipping.Levels]] = {}
         for axes, panel in zip(all_axes, grid, strict=True):
             drawn = [(each, each.within(panel)) for each in series]
             title = "\n".join(f"{axis_title(key)}: {value_text(key, value)}" for key, value in panel.items())
             room = figure.get_figwidth() / _columns(len(grid))
             axes.set_title(_wrapped(title, int(room / _CHARACTER_INCHES), False))
-            titles = _draw_panel(axes, drawn, kind, across, swept)
+            titles, levels[axes] = _draw_panel(axes, drawn, kind, across, swept)
             axes.set_xlabel(titles[0])
             if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
                 axes.set_ylabel(titles[1])
         # Last, so that a limit that is left open follows from every panel's curves.
-        for axes in all_axes:
-            set_limits(axes, "x", choices.xlim)
-        set_limits(all_axes[0], "y", choices.ylim)
+        _limit(levels, "x" if kind == "distribution" else "y", choices)
         fit_fonts(figure)
         check_maths(figure)
     return figure
+
+
+def _limit(levels: dict[Axes, list[clipping.Levels]], nmse_axis: Literal["x", "y"], choices: Choices) -> None:
+    """Keep diverged NMSEs from setting the scale, apply the user's limits, and mark what is then off the scale."""
+    usual = clipping.usual_range(itertools.chain(*levels.values()))
+    for axes, curves in levels.items():
+        clipping.clip(axes, nmse_axis, curves, usual)
+        set_limits(axes, "x", choices.xlim)
+    set_limits(next(iter(levels)), "y", choices.ylim)
+    for axes, curves in levels.items():
+        clipping.mark(axes, nmse_axis, curves, usual)
 
 
 def _horizontal_key(
@@ -114,23 +126,21 @@ def _horizontal_key(
 
 def _draw_panel(
     axes: Axes, drawn: panels.Drawn, kind: str, across: str | None, swept: dict[str, list[Coordinate]]
-) -> tuple[str, str]:
-    """Returns the titles of the horizontal and vertical axes."""
+) -> tuple[tuple[str, str], list[clipping.Levels]]:
+    """Returns the titles of the horizontal and vertical axes, and the NMSEs that were drawn."""
     if kind == "distribution":
-        panels.draw_distribution(axes, drawn)
-        return panels.NMSE_TITLE, "Share of trials at or below"
+        return (panels.NMSE_TITLE, "Share of trials at or below"), panels.draw_distribution(axes, drawn)
     if kind == "tradeoff":
-        panels.draw_tradeoff(axes, drawn)
-        return panels.RUNTIME_TITLE, panels.NMSE_TITLE
+        return (panels.RUNTIME_TITLE, panels.NMSE_TITLE), panels.draw_tradeoff(axes, drawn)
     draw, title = _CURVES[kind]
     if across is not None:
-        draw(axes, drawn, panels.point_place(across, sweep_axis(axes, across, swept[across])))
-        return axis_title(across), title
+        place = panels.point_place(across, sweep_axis(axes, across, swept[across]))
+        return (axis_title(across), title), draw(axes, drawn, place) or []
     # With nothing swept, the estimators stand side by side.
     order = {id(cell): float(position) for position, (_, cells) in enumerate(drawn) for cell in cells}
-    draw(axes, drawn, lambda cell: order[id(cell)])
+    levels = draw(axes, drawn, lambda cell: order[id(cell)]) or []
     axes.set(xticks=[], xlim=(-0.7, len(drawn) - 0.3))
-    return "Estimator", title
+    return ("Estimator", title), levels
 
 
 def _columns(count: int) -> int:

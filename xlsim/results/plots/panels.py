@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from xlsim.results.plots.axes import plain_log_ticks
+from xlsim.results.plots.clipping import Levels
 from xlsim.results.plots.series import Cell, Series
 from xlsim.scenario.sweep import Coordinate
 
 NMSE_TITLE, RUNTIME_TITLE, RATE_TITLE = "NMSE (dB)", "Median runtime (ms)", "Achievable rate (bit/s/Hz)"
 PERFECT_LOOK: dict[str, Any] = {"color": "black", "linestyle": ":"}
-# An exact estimate is drawn here, in place of minus infinity.
-FLOOR_DB = -320.0
+# An exact estimate and an overflow are drawn here, in place of infinity.
+FLOOR_DB, CEILING_DB = -320.0, 3100.0
 # Few trials give bands of tens of dB. They widen the axis by at most this much, so that the curves stay readable.
 BAND_ROOM_DB = 3.0
 
@@ -34,14 +36,22 @@ def _line(axes: Axes, x: Sequence[float], y: Any, look: dict[str, Any]) -> None:
     axes.plot(x, y, markevery=math.ceil(len(x) / 15) or 1, **(look | lone))
 
 
-def draw_nmse(axes: Axes, drawn: Drawn, place: Place) -> None:
+def _means(series: Series, cells: list[Cell]) -> list[float]:
+    levels = [cell.summary.nmse_db for cell in cells]
+    # Without noise the bound is zero, which says nothing.
+    return [math.nan if series.role == "bound" and level <= FLOOR_DB else max(level, FLOOR_DB) for level in levels]
+
+
+def _intervals(cells: list[Cell]) -> NDArray[np.float64]:
+    return np.nan_to_num([cell.summary.interval_db for cell in cells], posinf=0)
+
+
+def draw_nmse(axes: Axes, drawn: Drawn, place: Place) -> list[Levels]:
+    curves = []
     for series, cells in drawn:
         x, ordered = _along(cells, place)
-        mean = np.array([max(cell.summary.nmse_db, FLOOR_DB) for cell in ordered])
-        if series.role == "bound":
-            # Without noise the bound is zero, which says nothing and would flatten every other curve.
-            mean[mean == FLOOR_DB] = np.nan
-        interval = np.nan_to_num([cell.summary.interval_db for cell in ordered])
+        curves.append(Levels(_means(series, ordered), x, series.look["color"]))
+        mean, interval = np.minimum(curves[-1].levels, CEILING_DB), _intervals(ordered)
         _line(axes, x, mean, series.look)
         if series.role != "bound":
             width = 3 * (len(x) == 1)
@@ -52,6 +62,7 @@ def draw_nmse(axes: Axes, drawn: Drawn, place: Place) -> None:
             axes.dataLim.set(limits)
             room = np.minimum(interval, BAND_ROOM_DB)
             axes.update_datalim([*zip(x, mean - room, strict=True), *zip(x, mean + room, strict=True)])
+    return curves
 
 
 def draw_runtime(axes: Axes, drawn: Drawn, place: Place) -> None:
@@ -75,29 +86,37 @@ def draw_rate(axes: Axes, drawn: Drawn, place: Place) -> None:
         _line(axes, x, [cell.summary.perfect_rate for cell in ordered], PERFECT_LOOK)
 
 
-def draw_distribution(axes: Axes, drawn: Drawn) -> None:
+def draw_distribution(axes: Axes, drawn: Drawn) -> list[Levels]:
+    curves = []
     for series, cells in drawn:
         for cell in cells:
             shares = np.linspace(0, 1, min(len(cell.nmse), 500) + 1)
             values = np.quantile(cell.nmse, shares, method="inverted_cdf")
             levels = 10 * np.log10(np.maximum(values, 10 ** (FLOOR_DB / 10)))
-            axes.plot(levels, shares, drawstyle="steps-pre", markevery=max(1, len(shares) // 10), **series.look)
+            curves.append(Levels(levels.tolist(), shares.tolist(), series.look["color"]))
+            steps = np.minimum(levels, CEILING_DB)
+            axes.plot(steps, shares, drawstyle="steps-pre", markevery=max(1, len(shares) // 10), **series.look)
     axes.set_ylim(-0.02, 1.02)
+    return curves
 
 
-def draw_tradeoff(axes: Axes, drawn: Drawn) -> None:
+def draw_tradeoff(axes: Axes, drawn: Drawn) -> list[Levels]:
     """Accuracy against runtime. A bound has no runtime worth comparing, and is a level line."""
+    curves = []
     for series, cells in drawn:
-        levels = [max(cell.summary.nmse_db, FLOOR_DB) for cell in cells]
+        levels = _means(series, cells)
         if series.role == "bound":
-            for level in dict.fromkeys(round(level, 6) for level in levels):
+            for level in dict.fromkeys(round(level, 6) for level in levels if not math.isnan(level)):
                 axes.axhline(level, **series.look)
+            curves.append(Levels(levels, [math.nan] * len(levels), series.look["color"]))
         elif cells:
             runtimes = [1e3 * cell.summary.median_runtime_s for cell in cells]
-            axes.errorbar(runtimes, levels, np.nan_to_num([cell.summary.interval_db for cell in cells]), **series.look)
+            axes.errorbar(runtimes, np.minimum(levels, CEILING_DB), _intervals(cells), **series.look)
+            curves.append(Levels(levels, runtimes, series.look["color"]))
     axes.set_xscale("log")
     axes.margins(0.1)
     plain_log_ticks(axes.xaxis)
+    return curves
 
 
 def point_place(key: str, positions: dict[Coordinate, float]) -> Place:
