@@ -1,12 +1,14 @@
 """The command, on two small cases that stand in for the suite."""
 
 import base64
+import os
 import re
 import shlex
 import shutil
 import subprocess
 from html.parser import HTMLParser
 
+import h5py
 import numpy as np
 import pytest
 
@@ -86,7 +88,7 @@ def test_the_verdict_is_against_the_best_baseline_with_the_cost_in_time(benchmar
     ratios = []
     for at, cell in enumerate(cells):
         best = min(("ls", "omp"), key=lambda label: means[label][at])
-        assert re.fullmatch(rf"win {means['oracle'][at] - means[best][at]:.2f} ± [\d.]+ vs {best}", cell)
+        assert re.fullmatch(rf"win {means['oracle'][at] - means[best][at]:.2f} \(-[\d.]+, -[\d.]+\) vs {best}", cell)
         ratios.append(np.divide(*(np.median(rows(results, each, "runtime_s")[at]) for each in ("oracle", best))))
     assert all(cell.endswith("vs ls") for cell in verdicts(folder, "plane")[:3])
     assert time == figures(np.median(ratios))
@@ -94,9 +96,18 @@ def test_the_verdict_is_against_the_best_baseline_with_the_cost_in_time(benchmar
     assert "oracle (genie) against the best baseline" in (folder / "scorecard/table.tex").read_text("utf-8")
 
 
+def test_a_tie_with_an_erratic_baseline_hides_no_loss_to_a_steady_one(benchmark, folder):
+    benchmark("mine.py:plain --cases line --trials 4")
+    with h5py.File("scorecard/line.h5", "r+") as file:
+        for label, scores in {"plain": 1, "ls": [0.89, 0.9, 0.9, 0.91], "omp": [0.4, 1.3, 0.5, 1.2]}.items():
+            file["nmse"][:, list(file["estimator"].asstr()).index(label)] = scores
+    assert "loses 3 of 3 comparisons. With only 4 trials" in benchmark("mine.py:plain --cases line --trials 4")
+    assert verdicts(folder, "line")[0] == "loss +0.46 (+0.41, +0.51) vs ls"
+
+
 def test_failing_the_hard_trials_wins_nothing(benchmark, folder):
     printed = benchmark("mine.py:choosy", 1)
-    assert "wins 2, ties 0 and loses 0 of 6 comparisons. It forfeits 1" in printed
+    assert "wins 2, ties 0 and loses 1 of 6 comparisons. It forfeits 1" in printed
     assert "It misses 3 in 1 case that it cannot serve" in printed
     assert verdicts(folder, "line")[0].startswith(f"failed {np.isnan(rows(read(), 'choosy')).sum()} of 6")
     assert verdicts(folder, "plane")[:3] == ["cannot serve"] * 3
@@ -111,7 +122,7 @@ def test_refusing_every_case_is_no_failure_but_failing_every_trial_is(benchmark)
 
 def test_a_tie_from_too_few_trials_says_so(benchmark):
     assert "of the ties the interval is wider than ±3 dB" in benchmark("mine.py:plain --cases line --trials 2")
-    assert "ties 3 and loses 0 of 3 comparisons. It takes" in benchmark("mine.py:plain --cases plane --trials 2")
+    assert "ties 3 and loses 0 of 3 comparisons. It takes" in benchmark("mine.py:plain --cases plane")
 
 
 def test_a_built_in_method_runs_once_and_is_not_its_own_rival(benchmark, folder):
@@ -177,8 +188,9 @@ def test_the_page_is_self_contained_and_labels_stay_text(benchmark, folder):
     assert r"| \[x\] &lt;img src=y&gt; \$a_1^2\$ 5% &amp; \#\|\~\\b{ é α 远 -- \* |" in markdown
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_compiles(benchmark, folder):
+    if not shutil.which("pdflatex"):
+        (pytest.fail if os.environ.get("XLSIM_REQUIRE_LATEX") else pytest.skip)("pdflatex is not installed")
     benchmark(f"mine.py:choosy --label {shlex.quote(AWKWARD.replace('img', 'b'))}", 1)
     (folder / "t.tex").write_text(
         r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{scorecard/table}\end{document}"

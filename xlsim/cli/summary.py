@@ -21,11 +21,11 @@ def show_comparison(results: "Results", rival: str) -> None:
     from xlsim.results.tables import comparison_table
 
     say(f"Against {rival}, over the trials that both finished", "bold")
-    headers, rows = comparison_table(results, rival)
+    headers, rows, cautions = comparison_table(results, rival)
     show_table(headers, rows, left=[len(results.sweep), len(headers) - 1])
     say(f"A negative difference is a lower mean NMSE than {rival}'s. A tie's interval spans zero.")
-    if any(row[-1].endswith("†") for row in rows):
-        say(f"† Without the trials that {rival} failed. They may be the hard ones, so this may flatter it.", "yellow")
+    for caution in cautions:
+        say(caution, "yellow")
     _show_gaps(results)
 
 

@@ -41,17 +41,15 @@ def decibels(ratio: float) -> float:
     return -math.inf if ratio == 0 else 10 * math.log10(ratio)
 
 
-def half_width_db(relative: NDArray[np.float64]) -> float:
-    """Half of Student's 95% interval for a mean of relative errors, carried to dB by the delta method."""
-    count = len(relative)
+def interval_db(values: NDArray[np.float64]) -> float:
+    """Half of Student's 95% interval for the mean, carried to dB by the delta method."""
+    count = len(values)
     if count < 2:
         return math.nan
-    return float(10 / math.log(10) * stdtrit(count - 1, 0.975) * relative.std(ddof=1) / math.sqrt(count))
-
-
-def interval_db(values: NDArray[np.float64]) -> float:
-    """Half the 95% interval of the mean, in dB."""
-    return half_width_db(values / (values.mean() or 1)) if len(values) else math.nan
+    if (mean := values.mean()) == math.inf:
+        return math.inf
+    spread = (values / (mean or 1)).std(ddof=1)
+    return float(10 / math.log(10) * stdtrit(count - 1, 0.975) * spread / math.sqrt(count))
 
 
 def summarise(point: dict[str, Coordinate], estimator: str, role: str, scores: dict[str, NDArray[Any]]) -> Summary:

@@ -6,7 +6,7 @@ from html import escape
 from rich.cells import cell_len
 
 from xlsim.results.data import ResultsData, shortfall, sweep_points
-from xlsim.results.pairing import compare
+from xlsim.results.pairing import compare, few_pairs_caution, links_text
 from xlsim.results.wording import figures, number, plus_minus, value_text, with_role
 from xlsim.scenario.sweep import Coordinate
 
@@ -46,27 +46,34 @@ def summary_table(results: ResultsData) -> tuple[list[str], list[list[str]]]:
     return headers, rows
 
 
-def comparison_table(results: ResultsData, rival: str) -> tuple[list[str], list[list[str]]]:
-    """The headers, and a row for each sweep point and each estimator but the rival."""
+def comparison_table(results: ResultsData, rival: str) -> tuple[list[str], list[list[str]], list[str]]:
+    """The headers, a row for each sweep point and each estimator but the rival, and cautions about the verdicts."""
     roles, has_failures = dict(zip(results.estimators, results.roles, strict=True)), bool(results.failures)
     headers = [*_lead_headers(results), "Pairs", *["Failed"] * has_failures]
-    headers += ["NMSE\ndifference\n(dB)", "95%\nCI\n(dB)", "Median\ntime\nratio", "Verdict"]
-    rows = []
+    headers += ["NMSE\ndiff.\n(dB)", "95% CI\nfrom\n(dB)", "to\n(dB)", "Median\ntime\nratio", "Verdict"]
+    rows, pairs = [], []
     for index, point in sweep_points(results):
         for position, label in enumerate(each for each in roles if each != rival):
             pair = compare(results, index, label, rival)
+            pairs.append(pair)
             rows.append(
                 [
                     *_lead_cells(point, position == 0, label, roles[label]),
                     str(pair.pairs),
                     *[str(pair.failures)] * has_failures,
-                    number(pair.difference_db, "+.2f"),
-                    plus_minus(pair.interval_db),
+                    *(number(value, "+.2f") for value in (pair.difference_db, pair.low_db, pair.high_db)),
                     "-" if "bound" in (roles[label], roles[rival]) else figures(pair.time_ratio),
                     pair.verdict + " †" * bool(pair.rival_failures),
                 ]
             )
-    return headers, rows
+    cautions = []
+    if any(pair.rival_failures for pair in pairs):
+        cautions.append(f"† Without the trials that {rival} failed. They may be the hard ones, so this may flatter it.")
+    if links := links_text(pairs):
+        cautions.append(f"Where the trials repeat a file's {links}, a verdict is about those links and no others.")
+    if few := few_pairs_caution(pairs):
+        cautions.append(few)
+    return headers, rows, cautions
 
 
 def _displayed(results: ResultsData) -> tuple[list[str], list[list[str]], list[str]]:

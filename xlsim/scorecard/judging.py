@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from xlsim.results.pairing import Comparison, compare
+from xlsim.results.pairing import Comparison, Verdict, compare, few_pairs_caution
 from xlsim.results.wording import figures
 from xlsim.scorecard.contest import Outcome
 from xlsim.scorecard.entrants import Entrant
@@ -14,6 +14,8 @@ from xlsim.scorecard.suite import CASES, SNRS_DB, SUITE
 
 # A tie that allows for twice the error says more about the number of trials than about the estimator.
 LOOSE_TIE_DB = 3
+# From the entrant's best to its worst. A baseline with too few trials to compare says nothing, so it comes first.
+_SEVERITY: tuple[Verdict, ...] = ("undecided", "win", "tie", "loss", "failed")
 
 
 @dataclass(frozen=True)
@@ -42,19 +44,22 @@ def against(outcome: Outcome, label: str, rival: str) -> list[Comparison]:
 
 
 def against_the_best(outcome: Outcome, label: str) -> list[tuple[str, Comparison]]:
-    """At each SNR, the baseline beside which the entrant does worst. Empty if either it or none of them served."""
+    """At each SNR, the baseline beside which the entrant does worst. Empty if either it or none of them served.
+
+    The verdict counts before the mean, or a tie with an erratic baseline would hide a loss to a steady one.
+    """
     roles = dict(zip(outcome.results.estimators, outcome.results.roles, strict=True))
     if label not in roles:
         return []
     rivals = [name for name in outcome.case.baselines if roles.get(name) == "estimator" and name != label]
     return [
-        max(zip(rivals, pairs, strict=True), key=lambda each: _or_lowest(each[1].difference_db))
+        max(zip(rivals, pairs, strict=True), key=lambda each: _badness(each[1]))
         for pairs in zip(*(against(outcome, label, rival) for rival in rivals), strict=True)
     ]
 
 
-def _or_lowest(value: float) -> float:
-    return -math.inf if math.isnan(value) else value
+def _badness(pair: Comparison) -> tuple[int, float]:
+    return _SEVERITY.index(pair.verdict), -math.inf if math.isnan(pair.difference_db) else pair.difference_db
 
 
 def median(values: Iterable[float]) -> float:
@@ -68,14 +73,18 @@ def headline(card: Scorecard, label: str) -> str:
     pairs = [pair for outcome in card.outcomes for _, pair in against_the_best(outcome, label)]
     counts, total = Counter(pair.verdict for pair in pairs), len(card.outcomes) * len(SNRS_DB)
     unserved = sum(label in outcome.unserved for outcome in card.outcomes)
+    # Forfeits count, or failing one trial would remove a loss.
+    losses = counts["loss"] + counts["failed"]
     sentences = [
-        f"Against the best baseline, {label} wins {counts['win']}, ties {counts['tie']} and loses {counts['loss']} "
+        f"Against the best baseline, {label} wins {counts['win']}, ties {counts['tie']} and loses {losses} "
         f"of {total} comparisons."
     ]
-    if loose := sum(pair.verdict == "tie" and pair.interval_db > LOOSE_TIE_DB for pair in pairs):
+    if loose := sum(pair.verdict == "tie" and pair.high_db - pair.low_db > 2 * LOOSE_TIE_DB for pair in pairs):
         sentences.append(f"In {loose} of the ties the interval is wider than ±{LOOSE_TIE_DB} dB; run more trials.")
     if counts["failed"]:
-        sentences.append(f"It forfeits {counts['failed']} by failing in some of their trials.")
+        sentences.append(f"It forfeits {counts['failed']} of those losses by failing in some of their trials.")
+    if few := few_pairs_caution(pairs):
+        sentences.append(few)
     if unserved:
         sentences.append(
             f"It misses {unserved * len(SNRS_DB)} in {unserved} case{'s' * (unserved > 1)} that it cannot serve."

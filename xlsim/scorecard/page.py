@@ -26,8 +26,8 @@ def _cell(cell: Cell, header: str) -> str:
     kinds = " ".join([*cell.verdict.split()[:1], *["best"] * cell.is_best])
     # On a narrow screen, a line may break before the interval but not inside it.
     text = f"<b>{cell.verdict}</b> " * bool(cell.verdict) + escape(cell.text).replace(" ± ", " ±&nbsp;")
-    remark = f" <small>{escape(cell.remark)}</small>" * bool(cell.remark)
-    return f'<td class="{kinds}" data-header="{escape(header)}">{text}{remark}</td>'
+    below = "".join(f" <small>{escape(line)}</small>" for line in cell.lines[1:])
+    return f'<td class="{kinds}" data-header="{escape(header)}">{text}{below}</td>'
 
 
 def _table(table: Table, kind: str = "plain") -> str:

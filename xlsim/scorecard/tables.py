@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from xlsim.results.layout import Status
-from xlsim.results.pairing import Comparison, Verdict
+from xlsim.results.pairing import Comparison, Verdict, links_text
 from xlsim.results.statistics import Summary
 from xlsim.results.wording import figures, marked, number
 from xlsim.scorecard.contest import Outcome, commonest_failure
@@ -18,23 +18,25 @@ from xlsim.scorecard.suite import BOUND, SNRS_DB
 
 KEY = (
     "A comparison is the paired difference in mean NMSE, in dB, with its 95% interval. Negative is better, and a tie's "
-    "interval spans zero. The best baseline is chosen at each SNR. A time ratio below 1 is faster."
+    "interval spans zero. At each SNR, the best baseline is the one against which the verdict is worst. A time ratio "
+    "below 1 is faster."
 )
 _SNRS = [f"SNR {snr} dB" for snr in SNRS_DB]
 
 
 @dataclass(frozen=True)
 class Cell:
-    """`verdict` is a word that goes before the text, and `remark` goes below it. `is_best` marks a lowest NMSE."""
+    """`verdict` goes before the text, and `interval` and `remark` below it. `is_best` marks a lowest NMSE."""
 
     text: str
     verdict: str = ""
+    interval: str = ""
     remark: str = ""
     is_best: bool = False
 
     @property
     def lines(self) -> list[str]:
-        return [f"{self.verdict} {self.text}".strip(), *[self.remark] * bool(self.remark)]
+        return [f"{self.verdict} {self.text}".strip(), *filter(None, (self.interval, self.remark))]
 
 
 @dataclass(frozen=True)
@@ -47,14 +49,15 @@ class Table:
     notes: list[str] = field(default_factory=list)
 
 
-def _with_interval(value: float, form: str, interval: float) -> str:
-    return number(value, form) + ("" if math.isnan(interval) else f" ± {interval:.2f}")
+def _with_interval(value: float, interval: float) -> str:
+    return number(value, ".2f") + ("" if math.isnan(interval) else f" ± {interval:.2f}")
 
 
 def _comparison(pair: Comparison, trials: int, is_judged: bool = True) -> Cell:
     if pair.failures:
         return Cell(f"{pair.failures} of {trials}", "failed")
-    return Cell(_with_interval(pair.difference_db, "+.2f", pair.interval_db), pair.verdict if is_judged else "")
+    interval = "" if math.isnan(pair.low_db) else f"({pair.low_db:+.2f}, {pair.high_db:+.2f})"
+    return Cell(number(pair.difference_db, "+.2f"), pair.verdict if is_judged else "", interval)
 
 
 def _time_ratio(pairs: Sequence[Comparison]) -> Cell:
@@ -62,7 +65,7 @@ def _time_ratio(pairs: Sequence[Comparison]) -> Cell:
 
 
 def _verdict_table(card: Scorecard, entrant: Entrant) -> Table:
-    rows, label = [], entrant.label
+    rows, repeating, label = [], [], entrant.label
     # Cases with one reason share a note.
     cases: dict[tuple[str, str], list[str]] = {}
     for outcome in card.outcomes:
@@ -71,6 +74,8 @@ def _verdict_table(card: Scorecard, entrant: Entrant) -> Table:
             pairs = [pair for _, pair in best]
             cells = [replace(_comparison(pair, results.trials), remark=f"vs {rival}") for rival, pair in best]
             rows.append([Cell(name), *cells, _time_ratio(pairs)])
+            if links := links_text(pairs):
+                repeating.append(f"{name} ({links})")
             if any(pair.failures for pair in pairs):
                 cases.setdefault(("Failed trials in", commonest_failure(results, label)), []).append(name)
             continue
@@ -78,12 +83,11 @@ def _verdict_table(card: Scorecard, entrant: Entrant) -> Table:
         rows.append([Cell(name), *[Cell("", word)] * len(SNRS_DB), Cell("-")])
         if label in outcome.unserved:
             cases.setdefault(("Cannot serve", outcome.unserved[label]), []).append(name)
-    return Table(
-        f"{marked(label, entrant.kind.role)} against the best baseline",
-        ["Case", *_SNRS, "Time ratio"],
-        rows,
-        [f"{lead} {', '.join(names)}: {reason}" for (lead, reason), names in cases.items()],
-    )
+    notes = [f"{lead} {', '.join(names)}: {reason}" for (lead, reason), names in cases.items()]
+    if repeating:
+        notes.append(f"In {', '.join(repeating)} the trials repeat a few links, and a verdict is about those links.")
+    title = f"{marked(label, entrant.kind.role)} against the best baseline"
+    return Table(title, ["Case", *_SNRS, "Time ratio"], rows, notes)
 
 
 def _record_table(card: Scorecard, entrant: Entrant) -> Table:
@@ -122,7 +126,7 @@ def case_table(outcome: Outcome) -> Table:
         own = summaries[column :: len(results.estimators)]
         cells = [
             Cell(
-                _with_interval(row.nmse_db, ".2f", row.interval_db) + " †" * bool(row.failures),
+                _with_interval(row.nmse_db, row.interval_db) + " †" * bool(row.failures),
                 is_best=_can_be_best(row) and row.nmse_db == level,
             )
             for row, level in zip(own, lowest, strict=True)
