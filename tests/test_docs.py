@@ -27,6 +27,13 @@ def examples(page):
     return [block for skipped, *block in BLOCK.findall(page.read_text("utf-8")) if not skipped]
 
 
+def with_few_trials(line):
+    """Two trials show that a command works. Counts of up to 10 stay, for the examples that extend or split a run."""
+    if line.startswith(("run", "sweep")) and "--trials" not in line:
+        return f"{line} --trials 2"
+    return re.sub(r"--trials (\d+)", lambda flag: flag[0] if int(flag[1]) <= 10 else "--trials 2", line)
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page) and page != GALLERY], ids=lambda page: page.name
 )
@@ -39,7 +46,7 @@ def test_the_examples_run(cli, folder, page):
             exec(code, names)
         elif language == "sh":
             for line in re.findall(r"^xlsim ([^#\n]*)", code, re.MULTILINE):
-                cli(line + " --trials 2" * (line.startswith(("run", "sweep")) and "--trials" not in line))
+                cli(with_few_trials(line))
     assert len(list(folder.iterdir())) > 1
 
 

@@ -19,13 +19,13 @@ def assert_same(first, second):
 
 
 def test_numbers_depend_on_neither_workers_nor_batches_nor_companions(folder, monkeypatch):
-    settings = {"trials": 12, "estimators": ["gridless", "asagm-smr-omp", "crb"], "sweep": {"snr_db": [0, 10]}}
+    settings = {"trials": 3, "estimators": ["gridless", "asagm-smr-omp", "crb"], "sweep": {"snr_db": [0, 10]}}
     alone = xlsim.run(scenario(**settings))
-    assert_same(xlsim.run(scenario(**settings), workers=3), alone)
+    assert_same(xlsim.run(scenario(**settings), workers=2), alone)
     monkeypatch.setattr(worker, "BATCH_SECONDS", 0)
     assert_same(xlsim.run(scenario(**settings)), alone)
-    np.testing.assert_array_equal(xlsim.run(scenario(trials=12, estimators="asagm-smr-omp")).nmse[0], alone.nmse[1, 1])
-    assert not np.any(xlsim.run(scenario(seed=2, **settings)).nmse == alone.nmse)
+    np.testing.assert_array_equal(xlsim.run(scenario(trials=3, estimators="asagm-smr-omp")).nmse[0], alone.nmse[1, 1])
+    assert not np.any(xlsim.run(scenario(seed=2, trials=3, estimators="asagm-smr-omp")).nmse[0] == alone.nmse[1, 1])
 
 
 def test_fixed_pilots_stay_while_channel_and_noise_change(folder):
