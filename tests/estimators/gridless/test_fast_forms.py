@@ -55,7 +55,9 @@ def test_a_wave_is_its_formula_at_every_antenna_and_subcarrier(view):
         (rx**2).sum(axis=1)[:, None] + (tx**2).sum(axis=1) - 2 * rx @ (np.outer(u, v) + coupling / inverse_range) @ tx.T
     )
     lengths = np.sqrt(inverse_range**-2 + 2 * ((rx @ u)[:, None] - tx @ v) / inverse_range + squares)[:, :, None]
-    phases = space.system.wavenumbers * (lengths - 1 / inverse_range) + space.shifts * terms[list(family.delay)].sum()
+    phases = (
+        space.system.wavenumbers * (lengths - 1 / inverse_range) + space.band.shifts * terms[list(family.delay)].sum()
+    )
     expected = np.exp(-1j * phases) / (lengths * inverse_range)
     np.testing.assert_allclose(view.channel([wave], np.ones(1)), expected, atol=1e-8)
     np.testing.assert_allclose(as_rows(view.see(wave))[0], through_pilots(view, expected).ravel(), atol=1e-7)

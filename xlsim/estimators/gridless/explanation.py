@@ -43,7 +43,9 @@ class Explanation:
     @property
     def is_implausible(self) -> bool:
         """Whether it has far more energy than the beams' share of it suggests, having fitted what they barely see."""
-        channel = self.view.channel(self.fit.waves, self.gains) if self.fit else np.zeros(1, complex)
+        channel = (
+            self.view.channel(self.fit.waves, self.gains, self.view.space.wanted) if self.fit else np.zeros(1, complex)
+        )
         return energy(channel if self.remainder is None else channel + self.remainder) > MOST_HIDDEN * self.view.unseen
 
     def averaged(self, pathless: "Explanation", weight: float) -> "Explanation":
@@ -61,13 +63,14 @@ class Explanation:
 
     def estimate(self, scale: float, limit_reached: bool) -> Estimate:
         """With the observation's axes, and times `scale`."""
-        fit, shape = self.fit, self.view.space.system.channel_shape
+        fit, space = self.fit, self.view.space
+        shape = (len(space.wanted), *space.system.channel_shape[-2:])[len(space.wanted) == 1 :]
 
         def as_channel(values: Complexes) -> Complexes:
             return np.ascontiguousarray(values.transpose(2, 0, 1)).reshape(shape)
 
         gains = scale * self.gains
-        channel = as_channel(self.view.channel(fit.waves, gains)) if fit else np.zeros(shape, complex)
+        channel = as_channel(self.view.channel(fit.waves, gains, space.wanted)) if fit else np.zeros(shape, complex)
         in_paths, in_remainder, remainder = energy(channel), 0.0, None
         if self.remainder is not None:
             remainder = as_channel(scale * self.remainder)

@@ -1,7 +1,9 @@
 """The gridless estimator: its options, and the way from an observation to the solver's units and back."""
 
+import cmath
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -9,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from xlsim import limits
+from xlsim.estimators.completion import completed
 from xlsim.estimators.gridless.detection.forms import make_view
 from xlsim.estimators.gridless.detection.lines import coarse_shape
 from xlsim.estimators.gridless.detection.peaks import DEFAULT_MAX_PATHS
@@ -19,6 +22,7 @@ from xlsim.estimators.gridless.waves.space import WaveSpace
 from xlsim.estimators.nlos_stages import NearFieldOptions, scan_bytes
 from xlsim.estimators.protocol import Estimate, Method, Style
 from xlsim.fields import AnyCase, Count, Number
+from xlsim.physics.arrays import System
 from xlsim.physics.blocks import Beamformer
 from xlsim.physics.metrics import energy
 from xlsim.physics.observation import Observation, whiten
@@ -45,27 +49,32 @@ class Gridless(Method[GridlessOptions]):
     style = Style("Gridless", "#D55E00", "o")
     options_model = GridlessOptions
     wideband = True
-    revision = 2
+    models_delay = True
+    revision = 3
 
     @cached_property
     def _space(self) -> WaveSpace:
-        return WaveSpace(self.setup.system, self.options.min_distance_m)
+        system = self.setup.system
+        wanted = None if system.has_all_pilots or len(system.pilot_subcarriers) == 1 else np.sort(system.frequencies_hz)
+        return WaveSpace(_ascending(system.on_pilots()), self.options.min_distance_m, wanted)
 
     def prepare(self) -> Callable[[Observation], Estimate]:
         options, space = self.options, self._space
         solver = Solver(space, options.false_alarm, options.max_paths)
 
         def estimate(obs: Observation) -> Estimate:
-            whitened = whiten(obs)
+            on_pilots = obs.on_pilots()
+            whitened = whiten(on_pilots)
             if not (level := math.sqrt(energy(whitened.Y))):
                 return Estimate(np.zeros(obs.system.channel_shape, complex))
             # The search's floors and guards are set for measurements and beams of unit norm.
             (rx, rx_norm), (tx, tx_norm) = _unit_beams(whitened.rx), _unit_beams(whitened.tx)
             stated = None if obs.noise_var is None or options.noise == "estimate" else obs.noise_var / level**2
             view = make_view(space, rx, tx, max(tolerance_for(stated or 1.0), FIRST_TOLERANCE))
-            measurements = view.as_matrix(whitened.by_subcarrier.transpose(1, 2, 0) / level)
+            ascending = whitened.by_subcarrier[np.argsort(on_pilots.system.frequencies_hz)]
+            measurements = view.as_matrix(ascending.transpose(1, 2, 0) / level)
             explanation, limit_reached = solver.explain(view, measurements, stated)
-            return explanation.estimate(level / (rx_norm * tx_norm), limit_reached)
+            return _on_band(explanation.estimate(level / (rx_norm * tx_norm), limit_reached), space.system, obs.system)
 
         return estimate
 
@@ -84,6 +93,32 @@ class Gridless(Method[GridlessOptions]):
         # A wave and its derivatives are held at the antennas for a dozen frequencies or so.
         needed += entries * space.family.size * (64 + 24.0 * min(system.subcarriers, 12))
         return needed + 32 * scan_size(space, nearest_covered(space))
+
+
+def _ascending(system: System) -> System:
+    """The same link with its subcarriers in ascending order, and the carrier in their middle."""
+    if system.has_even_band:
+        return system
+    frequencies = np.sort(system.frequencies_hz)
+    return system.with_frequencies([(frequencies[0] + frequencies[-1]) / 2]).with_frequencies(frequencies)
+
+
+def _on_band(estimate: Estimate, searched: System, system: System) -> Estimate:
+    """With the `system`'s order of subcarriers, and the paths' gains at its carrier."""
+    if searched.subcarriers == 1 < system.subcarriers:
+        # One pilot tells nothing of the delays, so the other subcarriers get a guess that cannot be vouched for.
+        return Estimate(completed(estimate.H, system), estimate.paths, 1.0, limit_reached=estimate.limit_reached)
+    if system.has_even_band and system.has_all_pilots:
+        return estimate
+    ranks, offset = np.argsort(np.argsort(system.frequencies_hz)), system.carrier_hz - searched.carrier_hz
+    return replace(
+        estimate,
+        H=estimate.H[ranks],
+        paths=tuple(
+            replace(path, gain=path.gain * cmath.exp(-2j * math.pi * offset * path.delay_s)) for path in estimate.paths
+        ),
+        remainder=None if estimate.remainder is None else estimate.remainder[ranks],
+    )
 
 
 def _unit_beams(beamformer: Beamformer) -> tuple[Beamformer, float]:

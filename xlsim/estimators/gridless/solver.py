@@ -1,5 +1,7 @@
 """The steps from whitened measurements to their explanation."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import expit
 
@@ -53,7 +55,17 @@ class Solver:
                 explanation = white.explanation()
             elif gain < CLEAR_GAIN:
                 explanation = explanation.averaged(white.explanation(), expit(gain - EVEN_GAIN))
+        if noise is None and explanation.fit is None and explanation.remainder is None:
+            return self._all_signal(view, measurements), False
+        if noise is None and gain < CLEAR_GAIN:
+            explanation = explanation.averaged(self._all_signal(view, measurements), expit(gain - CLEAR_GAIN))
         return explanation, found.ending == "limit"
+
+    def _all_signal(self, view: View, measurements: Complexes) -> Explanation:
+        """Nothing tells noise from channel, so the data are kept. The forecast says that all may be noise."""
+        evidence = Evidence(measurements, 0.0, self._paths.threshold)
+        white = Account(self._diffuse, view, measurements, None, evidence, cells=False).explanation()
+        return replace(white, error=white.error + view.unseen)
 
     def _is_chance(self, view: View, measurements: Complexes, evidence: Evidence, gain: float) -> bool:
         """Whether data of the same rank, with no waves in it, would gain about as much.

@@ -8,7 +8,6 @@ import math
 from typing import Protocol
 
 import numpy as np
-from scipy import fft
 
 from xlsim.estimators.gridless.detection.lattice_scan import LatticeScan, curvature_count, lattice_shape
 from xlsim.estimators.gridless.waves.space import WaveSpace
@@ -96,7 +95,7 @@ class ScanGrid:
         }
         self.nearest = nearest_covered(space)
         self.is_cheap = scan_size(space, self.nearest) <= CHEAP_SCAN
-        self.cells = float(len(wavenumbers)) * (DELAY_CHANCES if len(wavenumbers) > 1 else 1)
+        self.cells = DELAY_CHANCES * space.band.resolved if space.family.delay else 1.0
         for axis, scan in self.scans.items():
             antennas, dimensions = space.offsets[axis].shape
             resolved = min(len(scan.directions) / 2 ** min(dimensions, 2), antennas * MOST_CELLS_PER_ANTENNA)
@@ -119,11 +118,15 @@ class ScanDetector:
         if response := view.shared[BAND]:
             data = data * (response.values.conj() / np.sqrt(np.mean(np.abs(response.values) ** 2))).astype(np.complex64)
         atoms, correlations = self._shortlist(data, max(distance * (not self._grid.is_cheap), self._grid.nearest))
-        delays = DELAY_OVERSAMPLING * view.shape[BAND] if space.family.delay else 1
-        scores = squared_magnitude(fft.ifft(correlations, delays, norm="forward"))
-        best, delay = divmod(int(scores.argmax()), delays)
+        delays = np.zeros(1)
+        if space.family.delay:
+            delays, correlations = space.band.spectrum(correlations, DELAY_OVERSAMPLING)
+        scores = squared_magnitude(correlations)
+        # A delay beyond the window must make up for the many more chances that noise has there.
+        handicap = math.log(max(np.ptp(delays) / space.band.window, 1)) * self._wave_energy / data.size
+        best, delay = divmod(int((scores - handicap * (delays > space.band.window)).argmax()), len(delays))
         terms = np.zeros(space.family.size)
-        terms[list(space.family.delay)] = delay / delays * space.periods[-1] if delays > 1 else 0
+        terms[list(space.family.delay)] = delays[delay]
         for (axis, scan), chosen in zip(self._grid.scans.items(), atoms, strict=True):
             end = space.family.ends[axis]
             direction, curvature = scan.parameters(int(chosen[best]))

@@ -23,7 +23,7 @@ def with_faint_peaks(finder: PeakFinder, fit: Fit, peak: Peak, threshold: float)
         if (path := finder.path(peak, len(fit.seen) + count, even + LEAST_ODDS)) is None:
             break
         gains = shrunk_gains(path) * expit((energy(path.measurements) - path.cost) / path.noise - even)
-        channel = path.view.channel(path.waves, gains)
+        channel = path.view.channel(path.waves, gains, path.view.space.wanted)
         remainder, peak = (
             channel if remainder is None else remainder + channel,
             finder.highest(path.view, path.residual),

@@ -56,7 +56,7 @@ def _cells(space: WaveSpace, is_close: bool) -> list[_Cells]:
     """A beamwidth apart over the whole neighbourhood, or half a beamwidth apart over its close part."""
     system, family, axes = space.system, space.family, []
     sizes = [min(array.beams, array.antennas) for array in (system.rx, system.tx)] + [system.subcarriers]
-    units = [*(system.wavenumber * offsets for offsets in space.offsets), space.shifts[:, None]]
+    units = [*(system.wavenumber * offsets for offsets in space.offsets), space.band.shifts[:, None]]
     for axis, terms in enumerate([*(end.direction for end in family.ends), family.delay]):
         # At least half of each axis stays outside, to give the level.
         room = max(int(((sizes[axis] / 2) ** (1 / max(len(terms), 1)) - 1) / 2), 0)
@@ -91,7 +91,7 @@ def _probes(view: View, terms: Reals, cells: _Cells) -> Complexes:
     """The cells' waves through the pilots, along their axis; shape (beams or subcarriers, cells)."""
     space = view.space
     if cells.axis == BAND:
-        return phasors(-terms[cells.terms].sum() * space.shifts)[:, None] * cells.ramps
+        return phasors(-terms[cells.terms].sum() * space.band.shifts)[:, None] * cells.ramps
     end, offsets = space.family.ends[cells.axis], space.offsets[cells.axis]
     excess = offsets @ terms[cells.terms]
     for term, (i, j) in zip(end.curvature, end.pairs, strict=True):

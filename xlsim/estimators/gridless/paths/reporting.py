@@ -44,7 +44,8 @@ def _path(space: WaveSpace, seen: SeenWave, gain: complex, deviations: Reals) ->
     if (moved := seen.terms - terms).any():
         first = family.monomials(*(offsets[:1] for offsets in space.offsets))[:, 0]
         phase = (
-            space.system.wavenumber * (moved[: len(first)] @ first) + moved[list(family.delay)].sum() * space.shifts[0]
+            space.system.wavenumber * (moved[: len(first)] @ first)
+            + moved[list(family.delay)].sum() * space.band.shifts[0]
         )
         gain *= complex(np.exp(-1j * phase))
     values = terms.tolist()
@@ -79,8 +80,12 @@ def _principal_terms(space: WaveSpace, seen: SeenWave) -> Reals:
         direction = seen.terms[list(end.direction)]
         if (seen.wave.model.has_range or len(direction) > 1) and direction @ direction <= 1:
             terms[list(end.direction)] = direction
-    if space.family.delay and terms[-1] < -space.periods[-1] / (2 * space.system.subcarriers):
-        terms[-1] += space.periods[-1]
+    if space.family.delay:
+        # Where other subcarriers are predicted, another period would predict them differently.
+        if space.wanted is not space.band or space.band.period == math.inf:
+            terms[-1] = seen.terms[-1]
+        elif terms[-1] < -space.band.window / (2 * len(space.band)):
+            terms[-1] += space.band.period
     return terms
 
 

@@ -15,21 +15,21 @@ COEFFICIENT_PRICE = 2.0
 OPENING_PRICE = 5.0
 
 
-def _polynomial(weights: Reals, values: Complexes, noise: float) -> tuple[Complexes, int]:
+def _polynomial(places: Reals, weights: Reals, values: Complexes, noise: float) -> tuple[Complexes, int]:
     """The weighted fit whose degree pays best, and that degree."""
-    powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(values)), min(HIGHEST_DEGREE, len(values) - 1))
+    powers = np.polynomial.legendre.legvander(places / places[-1], min(HIGHEST_DEGREE, len(values) - 1))
     basis, triangle = np.linalg.qr(powers * np.sqrt(weights)[:, None])
     coefficients = (np.sqrt(weights) * values) @ basis
     count = int(np.cumsum(np.abs(coefficients) ** 2 - COEFFICIENT_PRICE * noise).argmax()) + 1
     return np.asarray(powers[:, :count] @ np.linalg.solve(triangle[:count, :count], coefficients[:count])), count - 1
 
 
-def band_response(equations: Equations, noise: float) -> Profile | None:
+def band_response(shifts: Reals, equations: Equations, noise: float) -> Profile | None:
     """The best of a polynomial, a free phase on each subcarrier, and a free gain; None if a flat gain is better."""
     weights, count = equations.gram.real.ravel() + 1e-300, len(equations.pull)
     free = equations.pull.ravel() / weights
-    smooth, degree = _polynomial(weights, free, noise)
-    amplitude, amplitude_degree = _polynomial(weights, np.abs(free) + 0j, noise)
+    smooth, degree = _polynomial(shifts, weights, free, noise)
+    amplitude, amplitude_degree = _polynomial(shifts, weights, np.abs(free) + 0j, noise)
     candidates = (
         (smooth, degree),
         (amplitude * np.exp(1j * np.angle(free)), (count - 1 + amplitude_degree) / 2),

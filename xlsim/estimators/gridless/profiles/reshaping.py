@@ -41,7 +41,7 @@ def suspect_axes(view: View, model: Complexes, residual: Complexes, noise: float
         signal, rest = (each.swapaxes(0, axis).reshape(count, -1) for each in (model, residual))
         norms = np.vecdot(signal, signal).real + 1e-300
         if axis == BAND:
-            pulls, places = np.vecdot(signal, rest), np.linspace(-1, 1, count)
+            pulls, places = np.vecdot(signal, rest), view.space.band.shifts
             explained = float(np.sum(np.abs(pulls) ** 2 / norms))
             if abs(places @ pulls) ** 2 > SUSPICIOUS_SLOPE * level * (places**2 @ norms):
                 explained = math.inf
@@ -58,7 +58,11 @@ def with_shared_profile(fit: Fit, axis: int) -> Fit:
     bare = fit.view.changed(shared=with_profile(fit.view.shared, axis, None))
     problem = equations(bare, bare.channel(fit.waves, fit.gains), fit.measurements, axis)
     previous = fit.view.shared[axis]
-    profile = band_response(problem, fit.noise) if axis == BAND else gain_errors(problem, fit.noise, previous)
+    profile = (
+        band_response(fit.view.space.band.shifts, problem, fit.noise)
+        if axis == BAND
+        else gain_errors(problem, fit.noise, previous)
+    )
     if profile is None and previous is None:
         return fit
     return fit.with_waves(fit.waves, bare.changed(shared=with_profile(bare.shared, axis, profile)))
@@ -72,7 +76,7 @@ def with_own_profile(fit: Fit, index: int, axis: int) -> Fit:
     bare = waves[index].reshaped(axis, None)
     problem = equations(view, view.channel([bare], fit.gains[index : index + 1]), fit.alone(index).measurements, axis)
     if axis == BAND:
-        profile = band_response(problem, fit.noise)
+        profile = band_response(fit.view.space.band.shifts, problem, fit.noise)
     else:
         profile = visible_region((view.space.system.rx, view.space.system.tx)[axis], problem, fit.noise)
     if profile is None and waves[index].profiles[axis] is None:

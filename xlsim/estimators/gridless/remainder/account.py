@@ -12,7 +12,7 @@ from xlsim.estimators.gridless.remainder.diffuse import Diffuse, DiffuseSearch, 
 from xlsim.estimators.gridless.remainder.white import Eigenbeams, LevelFit
 from xlsim.estimators.gridless.waves.fitting import Fit, refine
 from xlsim.estimators.gridless.waves.inner_products import as_rows, synthesis
-from xlsim.estimators.gridless.waves.view import AXES, RX, TX, View, along
+from xlsim.estimators.gridless.waves.view import AXES, BAND, RX, TX, View, along
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes
 
@@ -91,7 +91,13 @@ class Account:
         remainder = math.sqrt(self._unit) * self._learner.channel(self._learned, self._turned(residual), is_final)
         for axis, profile in enumerate(self._view.shared):
             if profile:
-                remainder *= np.expand_dims(profile.values, [other for other in AXES if other != axis])
+                space = self._view.space
+                values = (
+                    space.wanted.interpolated(profile.values, space.band)
+                    if is_final and axis == BAND
+                    else profile.values
+                )
+                remainder *= np.expand_dims(values, [other for other in AXES if other != axis])
         return remainder
 
     def explanation(self) -> Explanation:
@@ -108,6 +114,11 @@ class Account:
     @property
     def error(self) -> float:
         """The remainder's expected squared error."""
-        learned, gains, entries = self._learned, self._beams.gains, math.prod(self._view.space.system.channel_shape)
+        learned, gains, entries = (
+            self._learned,
+            self._beams.gains,
+            1.0 * math.prod(self._view.space.system.channel_shape),
+        )
         seen = learned.spare * float((learned.levels.white * gains / learned.levels.variances(gains)).sum())
-        return self._unit * (learned.levels.white * (entries - seen) + learned.variance * entries)
+        entries *= len(self._view.space.wanted) / len(self._view.space.band)
+        return self._unit * max(learned.levels.white * (entries - seen) + learned.variance * entries, 0)

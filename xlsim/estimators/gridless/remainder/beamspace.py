@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from xlsim.estimators.gridless.waves.array_pattern import lattice_step
 from xlsim.estimators.gridless.waves.space import WaveSpace
-from xlsim.estimators.gridless.waves.view import AXES, BAND
+from xlsim.estimators.gridless.waves.view import BAND, RX, TX
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors
 from xlsim.search.precision import squared_magnitude
@@ -112,6 +112,7 @@ class Beamspace:
 
     def __init__(self, space: WaveSpace) -> None:
         system, samplings, is_small = space.system, [], True
+        self._space = space
         self.places: list[Indices] = []
         for owner, (offsets, array) in enumerate(zip(space.offsets, (system.rx, system.tx), strict=True)):
             flat, size = np.zeros(len(offsets), np.intp), 1
@@ -126,7 +127,7 @@ class Beamspace:
             self.places.append(flat)
             is_small &= size * array.beams <= MOST_PLACED_WEIGHTS
         if space.family.delay:
-            samplings.append(_Sampling(BAND, space.shifts, np.ones(len(space.shifts)), float(space.periods[-1])))
+            samplings.append(_Sampling(BAND, space.band.shifts, np.ones(len(space.band)), space.band.window))
         self.axes: list[GridAxis] = []
         for factor in OVERSAMPLINGS * is_small:
             sized = [(each, max(math.ceil(factor * each.beamwidths - 0.01), 2)) for each in samplings]
@@ -134,14 +135,28 @@ class Beamspace:
             if math.prod(cells for _, cells in sized) <= MOST_CELLS and max(entries, default=0) <= MOST_AXIS_ENTRIES:
                 self.axes = [GridAxis(each, cells) for each, cells in sized]
                 break
+        self._outputs = [axis.waves for axis in self.axes]
+        if self.axes and space.family.delay:
+            delays = space.band.delays(len(self.axes[-1].distances))
+            self.axes[-1].waves, self._outputs[-1] = (
+                band.ramps(delays).astype(np.complex64) for band in (space.band, space.wanted)
+            )
+
+    def with_holes(self, values: Complexes) -> Complexes:
+        """From the pilots' band to the wanted one, with zeros between the pilots."""
+        band, wanted = self._space.band, self._space.wanted
+        if wanted is band:
+            return values
+        return np.asarray(values @ np.isclose(band.shifts[:, None], wanted.shifts, 0, 1e-6 * np.ptp(band.shifts)))
 
     def gaussian(self, width: float) -> Smoother:
         """A mean over about `width` beamwidths to each side."""
         kernels = [np.exp(-0.5 * (axis.distances / width) ** 2) * (axis.distances <= 3 * width) for axis in self.axes]
         return Smoother([kernel / kernel.sum() for kernel in kernels])
 
-    def at_antennas(self, cells: Complexes) -> Complexes:
-        """The cells' channel, shape (rx antennas, tx antennas, subcarriers)."""
-        sizes = [math.prod(len(axis.waves) for axis in self.axes if axis.owner == owner) for owner in AXES]
-        placed = times_along_all([axis.waves for axis in self.axes], cells).reshape(sizes)
+    def at_antennas(self, cells: Complexes, is_wanted: bool = False) -> Complexes:
+        """The cells' channel, shape (rx antennas, tx antennas, subcarriers), on the pilots' band or the wanted one."""
+        sizes = [math.prod(len(axis.waves) for axis in self.axes if axis.owner == owner) for owner in (RX, TX)]
+        waves = self._outputs if is_wanted else [axis.waves for axis in self.axes]
+        placed = times_along_all(waves, cells).reshape(*sizes, -1)
         return np.asarray(placed[np.ix_(*self.places)])

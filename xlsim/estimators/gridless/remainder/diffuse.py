@@ -138,10 +138,11 @@ class Learner:
         if learned.powers is not None and learned.mean is not None:
             self._powers, self._mean = learned.powers, learned.mean
             self._solve(*LAST_SOLVE)
-            channel = self._search.grid.at_antennas(self._mean).astype(complex)
+            channel = self._search.grid.at_antennas(self._mean, is_final).astype(complex)
         # A white part alone is found in double precision, since it may lie far above the noise.
         weighted = data / self._variances if is_final and learned.mean is None else self._weighting(self._residual)
-        return np.asarray(channel + learned.levels.white * self._beams.back_project(weighted))
+        white = learned.levels.white * self._beams.back_project(weighted)
+        return np.asarray(channel + (self._search.grid.with_holes(white) if is_final else white))
 
     def _misfit_cost(self) -> float:
         return float(np.vdot(self._residual, self._weighting(self._residual)).real + np.log(self._variances).sum())

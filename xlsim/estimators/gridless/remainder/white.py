@@ -122,7 +122,7 @@ class LevelFit:
             white = max(float(weights @ (sums - noise * counts) / (weights @ (self._gains * counts))), white / 10)
         stated_cost = self._costs((noise + white * self._gains)[None], sums)[0]
         surprise = min(math.log(noises[best] / noise), MOST_SURPRISE)
-        if surprise > 0 and costs[best] < stated_cost - CONVINCING * (1 + surprise) ** 2:
+        if self._stated and surprise > 0 and costs[best] < stated_cost - CONVINCING * (1 + surprise) ** 2:
             return measured
         gain = self._costs(np.full((1, len(sums)), noise), sums)[0] - stated_cost
         return Levels(noise, white if gain >= self._price else 0.0)

@@ -5,17 +5,17 @@ right factor interpolates from those to the subcarriers.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
+from xlsim.estimators.gridless.waves.band import Band
 from xlsim.estimators.gridless.waves.space import WaveSpace
 from xlsim.estimators.gridless.waves.view import BAND, RX, TX, View, Wave, along
 from xlsim.physics.blocks import Beamformer
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import phasors
 from xlsim.physics.wave_derivatives import wavefront
-from xlsim.search.smooth import chebyshev_basis, interpolation_order
+from xlsim.search.smooth import interpolation_order
 
 # Up to this many subcarriers, interpolating saves less than it costs.
 FEW_SUBCARRIERS = 8
@@ -23,13 +23,6 @@ FEW_SUBCARRIERS = 8
 SINGLE_TOLERANCE = 1e-5
 # Larger waves take more time, and each still counts as little enough for a few hundred of them to be tried.
 ENTRIES_PER_EFFORT, MOST_EFFORT = 20_000, 12
-
-
-@lru_cache(maxsize=256)
-def _band_basis(space: WaveSpace, order: int) -> tuple[Reals, Reals]:
-    """Wavenumber shifts to compute at, and the interpolation from them, shape (subcarriers, order)."""
-    basis = chebyshev_basis(space.shifts, order)
-    return basis.nodes, basis.interpolation
 
 
 class ElementView(View):
@@ -42,7 +35,7 @@ class ElementView(View):
 
     def _factors(self, wave: Wave, terms: Reals, tangent: Reals) -> tuple[None, Complexes | None, Complexes]:
         delayed = len(self.space.family.delay)
-        rows, shifts, band = self._at_antennas(wave, terms, tangent[:, : tangent.shape[1] - delayed])
+        rows, shifts, band = self._at_antennas(wave, terms, tangent[:, : tangent.shape[1] - delayed], self.space.band)
         self.effort.spent += min(1 + rows.size / ENTRIES_PER_EFFORT, MOST_EFFORT)
         rx, tx = self._single if rows.dtype == np.complex64 else (self.rx, self.tx)
         seen = along(TX, tx, along(RX, rx, rows.reshape(*rows.shape[:2], -1)))
@@ -58,17 +51,17 @@ class ElementView(View):
         cores *= band
         return None, None, cores
 
-    def channel(self, waves: Sequence[Wave], gains: Complexes) -> Complexes:
-        system = self.space.system
-        total = np.zeros((system.rx.antennas * system.tx.antennas, system.subcarriers), complex)
+    def channel(self, waves: Sequence[Wave], gains: Complexes, band: Band | None = None) -> Complexes:
+        system, band = self.space.system, band or self.space.band
+        total = np.zeros((system.rx.antennas * system.tx.antennas, len(band)), complex)
         for wave, gain in zip(waves, gains, strict=True):
             terms, tangent = wave.model.expand(wave.parameters)
-            rows, shifts, band = self._at_antennas(wave, terms, tangent[:, :0])
-            rows, band = rows.reshape(-1, len(shifts)), (gain * band).astype(rows.dtype)
-            total += rows @ band.T if band.ndim == 2 else rows * band
+            rows, shifts, ramp = self._at_antennas(wave, terms, tangent[:, :0], band)
+            rows, ramp = rows.reshape(-1, len(shifts)), (gain * ramp).astype(rows.dtype)
+            total += rows @ ramp.T if ramp.ndim == 2 else rows * ramp
         return total.reshape(system.rx.antennas, system.tx.antennas, -1)
 
-    def _at_antennas(self, wave: Wave, terms: Reals, tangent: Reals) -> tuple[Complexes, Reals, Complexes]:
+    def _at_antennas(self, wave: Wave, terms: Reals, tangent: Reals, band: Band) -> tuple[Complexes, Reals, Complexes]:
         """The wave and its derivatives, the wavenumber shifts at which they are given, and the band's factor.
 
         Returns:
@@ -86,14 +79,14 @@ class ElementView(View):
         rows = np.empty((len(excess), 1 + len(logarithmic), 1), precision)
         rows[:, 0, 0] = values.ravel() * amplitude
         rows[:, 1:, 0] = logarithmic.T * rows[:, 0]
-        shifts, band = space.shifts, np.ones(1, complex)
+        shifts, ramp = band.shifts, np.ones(1, complex)
         if space.family.delay:
-            band = np.exp(-1j * terms[-1] * shifts)
+            ramp = np.exp(-1j * terms[-1] * shifts)
             if (factor := self._factor(wave, BAND, terms)) is not None:
-                band *= factor
+                ramp *= band.interpolated(factor, space.band)
             if len(shifts) > FEW_SUBCARRIERS:
-                order = interpolation_order(float(np.abs(excess).max() * shifts[-1]), self.tolerance) + 1
-                shifts, interpolation = _band_basis(space, order)
-                band = band[:, None] * interpolation
+                order = interpolation_order(float(np.abs(excess).max() * np.ptp(shifts) / 2), self.tolerance) + 1
+                shifts, interpolation = band.basis(order)
+                ramp = ramp[:, None] * interpolation
             rows = rows * phasors(np.multiply.outer(excess.astype(real), (-shifts).astype(real)))[:, None, :]
-        return rows.reshape(*values.shape, -1, len(shifts)), shifts, band
+        return rows.reshape(*values.shape, -1, len(shifts)), shifts, ramp

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from xlsim.estimators.gridless.waves.band import Band
 from xlsim.estimators.gridless.waves.space import WaveSpace
 from xlsim.estimators.gridless.waves.view import RX, TX, View, Wave
 from xlsim.physics.blocks import hermitian
@@ -53,7 +54,7 @@ class LineView(View):
         self.effort.spent += 1 + cores[0].size / CORE_PER_EFFORT
         return self.rx.to_beams(left), self.tx.to_beams(right), cores
 
-    def channel(self, waves: Sequence[Wave], gains: Complexes) -> Complexes:
+    def channel(self, waves: Sequence[Wave], gains: Complexes, band: Band | None = None) -> Complexes:
         lefts, rights = [], []
         for wave, gain in zip(waves, gains.tolist(), strict=True):
             left, right, cores = self._at_antennas(wave, *wave.model.expand(wave.parameters))

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from xlsim.estimators.gridless.waves.array_pattern import lattice_step, nearest_lobe
+from xlsim.estimators.gridless.waves.band import Band
 from xlsim.physics.arrays import System
 from xlsim.physics.ndarrays import Reals
 from xlsim.physics.wave_models import Family, WaveModel
@@ -23,21 +24,27 @@ class WaveSpace:
     """Data is held with the axes (rx, tx, subcarrier).
 
     Args:
+        system: The link on its pilot subcarriers, ascending, with the carrier in their middle.
+        wanted_hz: The subcarriers to estimate, ascending, if they are others.
         expects_near: Whether the waves that are looked for are known to be near.
 
     Attributes:
         offsets: Each end's antennas in metres, shapes (antennas, dimensions).
-        shifts: Each subcarrier's wavenumber less the carrier's, shape (subcarriers,).
+        band, wanted: The subcarriers with pilots, and those to estimate.
         edge_phases: The most phase, in radians, that one unit of each term adds anywhere, shape (terms,).
         lobes: The nearest grating lobe along each direction's axis, if there is one.
         slip_steps: For each of the family's slips, the direction that it moves, and by how much.
         prices: The models that a path may have, and what each must gain, in noise variances, to be chosen.
     """
 
-    def __init__(self, system: System, min_distance: float, expects_near: bool = False) -> None:
+    def __init__(
+        self, system: System, min_distance: float, wanted_hz: Reals | None = None, expects_near: bool = False
+    ) -> None:
         self.system, self.min_distance = system, min_distance
         self.offsets = system.rx.layout.offsets, system.tx.layout.offsets
-        self.shifts = system.wavenumbers - system.wavenumber
+        self.band = self.wanted = Band(system.wavenumbers - system.wavenumber)
+        if wanted_hz is not None:
+            self.wanted = Band(system.wavenumber * (wanted_hz / system.carrier_hz - 1))
         self.lobes = [nearest_lobe(system.wavenumber * along) for offsets in self.offsets for along in offsets.T]
         self._slips = [
             (at, lobe.step, lobe.slip) for at, lobe in enumerate(self.lobes) if lobe and lobe.slip is not None
@@ -57,7 +64,7 @@ class WaveSpace:
         self.edge_phases = np.zeros(family.size)
         self.edge_phases[: len(corners)] = system.wavenumber * np.abs(corners[:, 0])
         self.edge_phases[list(family.slips)] = [np.abs(slip).max() for _, _, slip in self._slips]
-        self.edge_phases[list(family.delay)] = self.shifts[-1]
+        self.edge_phases[list(family.delay)] = self.band.shifts[-1]
         self._precisions = self._prior_precisions(
             TWO_ENDED_SPREAD if self.is_two_ended and not expects_near else CURVATURE_SPREAD
         )
@@ -106,7 +113,7 @@ class WaveSpace:
         """For each term, the step after which every wave repeats, up to its sign; infinite if there is none."""
         periods = np.full(self.family.size, np.inf)
         if self.family.delay:
-            periods[-1] = 2 * np.pi / (self.shifts[1] - self.shifts[0])
+            periods[-1] = self.band.period
         for end, offsets in zip(self.family.ends, self.offsets, strict=True):
             for term, along in zip(end.direction, offsets.T, strict=True):
                 step = lattice_step(along)

@@ -10,6 +10,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from xlsim.estimators.gridless.waves.band import Band
 from xlsim.estimators.gridless.waves.space import WaveSpace
 from xlsim.physics.blocks import Beamformer
 from xlsim.physics.ndarrays import Complexes, Reals
@@ -103,7 +104,8 @@ class View(ABC):
     @property
     def unseen(self) -> float:
         """How many times a wave's energy at the antennas is what beams of unit norm see of it."""
-        return self.space.system.rx.antennas * self.space.system.tx.antennas / (self.shape[RX] * self.shape[TX])
+        system = self.space.system
+        return system.rx.antennas * system.tx.antennas * len(self.space.wanted) / math.prod(self.shape)
 
     def changed(self, tolerance: float | None = None, shared: Profiles | None = None) -> Self:
         view = copy.copy(self)
@@ -121,8 +123,8 @@ class View(ABC):
         """The left, right and cores of a `SeenWave`."""
 
     @abstractmethod
-    def channel(self, waves: Sequence[Wave], gains: Complexes) -> Complexes:
-        """The sum of the waves at the antennas, shape (rx antennas, tx antennas, subcarriers)."""
+    def channel(self, waves: Sequence[Wave], gains: Complexes, band: Band | None = None) -> Complexes:
+        """The waves' sum, shape (rx antennas, tx antennas, subcarriers), on the pilots' band or on another."""
 
     def see(self, wave: Wave) -> SeenWave:
         terms, tangent = wave.model.expand(wave.parameters)
