@@ -118,12 +118,12 @@ class ScanDetector:
         if response := view.shared[BAND]:
             data = data * (response.values.conj() / np.sqrt(np.mean(np.abs(response.values) ** 2))).astype(np.complex64)
         atoms, correlations = self._shortlist(data, max(distance * (not self._grid.is_cheap), self._grid.nearest))
-        delays = np.zeros(1)
+        delays: Reals = np.zeros(1)
         if space.family.delay:
             delays, correlations = space.band.spectrum(correlations, DELAY_OVERSAMPLING)
         scores = squared_magnitude(correlations)
         # A delay beyond the window must make up for the many more chances that noise has there.
-        handicap = math.log(max(np.ptp(delays) / space.band.window, 1)) * self._wave_energy / data.size
+        handicap = math.log(max(float(np.ptp(delays)) / space.band.window, 1)) * self._wave_energy / data.size
         best, delay = divmod(int((scores - handicap * (delays > space.band.window)).argmax()), len(delays))
         terms = np.zeros(space.family.size)
         terms[list(space.family.delay)] = delays[delay]

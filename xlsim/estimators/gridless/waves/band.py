@@ -9,6 +9,7 @@ from scipy import fft
 from xlsim.estimators.gridless.waves.array_pattern import lattice_step
 from xlsim.physics.band import EARLY_SHARE, typical_spacing
 from xlsim.physics.ndarrays import Complexes, Reals
+from xlsim.physics.paths import phasors
 from xlsim.search.smooth import chebyshev_basis
 
 # Uneven tones tell apart delays beyond the period of their typical spacing. At most so many periods are searched.
@@ -51,7 +52,7 @@ class Band:
 
     def ramps(self, delays: Reals) -> Complexes:
         """Shape (subcarriers, delays)."""
-        return np.exp(-1j * np.outer(self.shifts, delays))
+        return phasors(-np.outer(self.shifts, delays))
 
     def spectrum(self, rows: Complexes, oversampling: int) -> tuple[Reals, Complexes]:
         """The delays that are searched, and each row's correlation with them, up to a phase.
