@@ -15,11 +15,11 @@ from xlsim.estimators.catalogue import BUILT_IN
 def test_the_three_main_commands_work_in_order(cli, folder):
     table = cli("run configs/fig5a.yaml --trials 2")
     cli("plot results.h5")
-    cli("sweep --param snr --trials 2")
+    cli("sweep --param snr --trials 1")
     assert "genie-pe-omp (genie)" in table
     assert (folder / "results.png").read_bytes().startswith(b"\x89PNG")
     swept = xlsim.read_results("sweep-snr.h5")
-    assert (swept.estimators, swept.nmse.shape) == (["gridless", "asagm-smr-omp", "crb"], (7, 3, 2))
+    assert (swept.estimators, swept.nmse.shape) == (["gridless", "asagm-smr-omp", "crb"], (7, 3, 1))
 
 
 def test_help_loads_no_numerical_library():

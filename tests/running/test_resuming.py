@@ -91,15 +91,17 @@ def test_points_stop_once_precise_whatever_the_workers_and_go_on_when_asked_for_
     def stopping(within_db):
         return scenario(trials=600, stop={"within_db": within_db, "min_trials": 10}, sweep={"snr_db": [-10, 30]})
 
-    loose = xlsim.run(stopping(0.8), "r.h5")
+    loose = xlsim.run(stopping(1.0), "r.h5")
     counts = [row.trials for row in loose.summary()]
     assert loose.complete
     assert counts[0] == counts[1] != counts[2] == counts[3]
     assert 10 <= min(counts) < max(counts) < 600
-    assert max(row.interval_db for row in loose.summary()) <= 0.8
-    assert max(interval_db(row[: int(counts[2] / 1.25)]) for row in loose.nmse[1]) > 0.8
-    assert_same(xlsim.read_results("r.h5"), xlsim.run(stopping(0.8), workers=2))
-    assert_same(xlsim.run(stopping(0.5), "r.h5"), xlsim.run(stopping(0.5)))
+    assert max(row.interval_db for row in loose.summary()) <= 1.0
+    assert max(interval_db(row[: int(counts[2] / 1.25)]) for row in loose.nmse[1]) > 1.0
+    assert_same(xlsim.read_results("r.h5"), xlsim.run(stopping(1.0), workers=2))
+    tight = xlsim.run(stopping(0.8), "r.h5")
+    assert sum(row.trials for row in tight.summary()) > sum(counts)
+    assert_same(tight, xlsim.run(stopping(0.8)))
 
 
 def test_a_point_stops_only_after_whole_passes_through_a_file(folder):

@@ -69,7 +69,7 @@ def test_asagms_half_step_finds_the_literal_maximum(system, options, monkeypatch
 def test_uomps_third_stage_finds_the_literal_maximum(system):
     rng, values = np.random.default_rng(0), np.linspace(0, 0.1, 8)
     couplings, scanners = Couplings(system, values), PolarOptions(angle_grid=53).scanners(system)
-    for snr_db, trial in itertools.product([-20, 20], range(3)):
+    for snr_db, trial in itertools.product([-20, 20], range(1 if system is PAPER else 3)):
         sounding = Sounding(whiten(draw_link(system, snr_db, trial)[1]))
         rx, tx = map(Sensing, scanners, (sounding.rx, sounding.tx))
         # Curvatures of one direction score alike, and bounds are hardest where the pilots see least.

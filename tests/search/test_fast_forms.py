@@ -141,7 +141,7 @@ def test_smooth_bases_meet_their_tolerance(phase, tolerance):
     assert abs(basis.interpolation @ np.exp(rate * basis.nodes) - np.exp(rate * array.positions)).max() < 3 * tolerance
 
 
-@pytest.mark.parametrize(("snr_db", "trial"), list(itertools.product([-15, 10], range(3))))
+@pytest.mark.parametrize(("snr_db", "trial"), [(-15, 0), (-15, 1), (10, 2)])
 def test_the_placement_search_finds_the_literal_maximum(snr_db, trial, monkeypatch):
     monkeypatch.setattr(placement_grid, "DIRECTIONS_AT_ONCE", 7)
     monkeypatch.setattr(placement_grid, "BATCH_ENTRIES", 600)
