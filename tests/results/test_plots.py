@@ -181,7 +181,7 @@ def test_wide_bands_do_not_squash_the_curves(folder):
 
 
 @pytest.mark.parametrize("kind", ["nmse", "tradeoff", "distribution"])
-@pytest.mark.parametrize(("wild", "mark"), [(1e4, "40 dB"), (1e60, "600 dB"), (np.inf, "∞ dB"), (1e-30, "−300 dB")])
+@pytest.mark.parametrize(("wild", "mark"), [(1e4, "40 dB"), (np.inf, "∞ dB"), (0, "−∞ dB")])
 def test_a_point_far_from_the_rest_is_clipped_and_marked(folder, kind, wild, mark):
     results = run(trials=2, sweep={"snr_db": [0, 10]})
     results.nmse[:] = [0.1, 0.2]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from xlsim.results.plots.axes import plain_log_ticks
 from xlsim.results.plots.clipping import Levels
 from xlsim.results.plots.series import Cell, Series
+from xlsim.results.statistics import decibels
 from xlsim.scenario.sweep import Coordinate
 
 NMSE_TITLE, RUNTIME_TITLE, RATE_TITLE = "NMSE (dB)", "Median runtime (ms)", "Achievable rate (bit/s/Hz)"
@@ -39,7 +40,11 @@ def _line(axes: Axes, x: Sequence[float], y: Any, look: dict[str, Any]) -> None:
 def _means(series: Series, cells: list[Cell]) -> list[float]:
     levels = [cell.summary.nmse_db for cell in cells]
     # Without noise the bound is zero, which says nothing.
-    return [math.nan if series.role == "bound" and level <= FLOOR_DB else max(level, FLOOR_DB) for level in levels]
+    return [math.nan if series.role == "bound" and level <= FLOOR_DB else level for level in levels]
+
+
+def _drawable(levels: Sequence[float]) -> NDArray[np.float64]:
+    return np.clip(levels, FLOOR_DB, CEILING_DB)
 
 
 def _intervals(cells: list[Cell]) -> NDArray[np.float64]:
@@ -51,7 +56,7 @@ def draw_nmse(axes: Axes, drawn: Drawn, place: Place) -> list[Levels]:
     for series, cells in drawn:
         x, ordered = _along(cells, place)
         curves.append(Levels(_means(series, ordered), x, series.look["color"]))
-        mean, interval = np.minimum(curves[-1].levels, CEILING_DB), _intervals(ordered)
+        mean, interval = _drawable(curves[-1].levels), _intervals(ordered)
         _line(axes, x, mean, series.look)
         if series.role != "bound":
             width = 3 * (len(x) == 1)
@@ -92,9 +97,9 @@ def draw_distribution(axes: Axes, drawn: Drawn) -> list[Levels]:
         for cell in cells:
             shares = np.linspace(0, 1, min(len(cell.nmse), 500) + 1)
             values = np.quantile(cell.nmse, shares, method="inverted_cdf")
-            levels = 10 * np.log10(np.maximum(values, 10 ** (FLOOR_DB / 10)))
-            curves.append(Levels(levels.tolist(), shares.tolist(), series.look["color"]))
-            steps = np.minimum(levels, CEILING_DB)
+            levels = [decibels(value) for value in values.tolist()]
+            curves.append(Levels(levels, shares.tolist(), series.look["color"]))
+            steps = _drawable(levels)
             axes.plot(steps, shares, drawstyle="steps-pre", markevery=max(1, len(shares) // 10), **series.look)
     axes.set_ylim(-0.02, 1.02)
     return curves
@@ -111,7 +116,7 @@ def draw_tradeoff(axes: Axes, drawn: Drawn) -> list[Levels]:
             curves.append(Levels(levels, [math.nan] * len(levels), series.look["color"]))
         elif cells:
             runtimes = [1e3 * cell.summary.median_runtime_s for cell in cells]
-            axes.errorbar(runtimes, np.minimum(levels, CEILING_DB), _intervals(cells), **series.look)
+            axes.errorbar(runtimes, _drawable(levels), _intervals(cells), **series.look)
             curves.append(Levels(levels, runtimes, series.look["color"]))
     axes.set_xscale("log")
     axes.margins(0.1)
