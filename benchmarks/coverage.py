@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from xlsim.results.bootstrap import ratio_interval_db
+from xlsim.results.bootstrap import FEWEST_REPEATS, ratio_interval_db
 from xlsim.results.statistics import decibels, interval_db
 
-TRIALS = (3, 4, 5, 10, 30, 100)
+TRIALS = (3, 4, 5, 10, 15, 30, 100)
 LINKS = 5
 
 
@@ -55,7 +55,8 @@ def main():
     rows = {}
     for name, laws in LAWS.items():
         differences, means = np.transpose([coverage(laws, trials, runs) for trials in TRIALS])
-        within = [coverage(laws, trials, runs, LINKS)[0] if trials >= 2 * LINKS else math.nan for trials in TRIALS]
+        fewest = FEWEST_REPEATS * LINKS
+        within = [coverage(laws, trials, runs, LINKS)[0] if trials >= fewest else math.nan for trials in TRIALS]
         rows |= {("A difference", name): differences, (f"A difference on {LINKS} links", name): within}
         rows["A mean", name] = means
     print("| Interval of | Errors |", " | ".join(f"{trials} trials" for trials in TRIALS), "|")

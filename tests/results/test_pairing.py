@@ -79,7 +79,7 @@ def test_repeated_links_leave_out_the_spread_between_links(trials):
     assert pair.high_db - pair.low_db < 0.02
     # Without its last trial the mean favours the first link, which must not turn the verdict round.
     assert compared(ours[:9] / 1.1, theirs[:9], links=2).verdict == "tie"
-    assert compared(ours[:3], theirs[:3], links=2).links == 0
+    assert compared(ours[:5], theirs[:5], links=2).links == 0
 
 
 @pytest.mark.parametrize(
@@ -118,11 +118,11 @@ def test_report_compares_each_point_with_the_named_estimator(cli):
 def test_report_says_what_a_verdict_rests_on(cli, folder):
     np.save("two.npy", np.full((2, 16, 12), 1 + 1j))
     results = xlsim.run(
-        xlsim.load_scenario("small.yaml", {"trials": 6, "channel": {"model": "file", "path": "two.npy"}})
+        xlsim.load_scenario("small.yaml", {"trials": 7, "channel": {"model": "file", "path": "two.npy"}})
     )
     results.nmse[:] = [[2], [1]]
-    results.status[1, 5] = Status.FAILED
+    results.status[1, 6] = Status.FAILED
     write_results(results, folder / "r.h5")
     printed = cli("report r.h5 --against ls")
-    for words in ("loss †", "† Without the trials that ls failed", "a file's 2 links", "With only 5 trials"):
+    for words in ("loss †", "† Without the trials that ls failed", "a file's 2 links", "With only 6 trials"):
         assert words in printed

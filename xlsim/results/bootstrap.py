@@ -18,6 +18,8 @@ RESAMPLES, SEED = 2000, 0
 MOST_BLOCKS, FEWEST_BLOCKS_PER_LINK = 256, 8
 # More links than this are no longer a few, and count as a sample of all that could have been recorded.
 MOST_LINKS = 256
+# Two trials say too little about a link's spread: on five such links, the interval missed 1 time in 5.
+FEWEST_REPEATS = 3
 # No resample goes beyond the best and the worst trial, and three trials all fall on one side of the truth one time in
 # four. So with fewer degrees of freedom than this, each end moves out by a factor of two.
 LEAST_FREEDOM, MARGIN_DB = 3, 3.0
@@ -26,11 +28,11 @@ _HIGHEST_SCORE = 1e290
 
 
 def repeated_links(channel_index: NDArray[np.int32] | None) -> int:
-    """How many matrices of a file these trials use, if they are few and each comes at least twice; otherwise 0."""
+    """How many matrices of a file these trials use, if they are few and each comes often enough; otherwise 0."""
     if channel_index is None or not len(channel_index) or channel_index.min() < 0:
         return 0
     counts = np.unique(channel_index, return_counts=True)[1]
-    return len(counts) if len(counts) <= MOST_LINKS and counts.min() > 1 else 0
+    return len(counts) if len(counts) <= MOST_LINKS and counts.min() >= FEWEST_REPEATS else 0
 
 
 def ratio_interval_db(scores: NDArray[np.float64], links: NDArray[np.int32] | None = None) -> tuple[float, float]:
