@@ -15,11 +15,16 @@ from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.estimators.protocol import Setup
 from xlsim.physics.channel import Channel
 from xlsim.physics.metrics import nmse
+from xlsim.scenario.file_link import link_of
 
 RX, TX = {"antennas": 16, "rf_chains": 2, "beams": 12}, {"antennas": 12, "rf_chains": 2, "beams": 8}
 SET_UPS = {
     "narrowband": {"system": {"rx": RX, "tx": TX}},
     "wideband": {"system": {"rx": RX, "tx": TX, "subcarriers": 3, "bandwidth_hz": 2e9}},
+    "uneven pilots": {
+        "system": {"rx": RX, "tx": TX, "frequencies_hz": [60e9, 60.0001e9, 60.0004e9, 59.9998e9]},
+        "pilots": {"subcarriers": [0, 2, 3]},
+    },
     "planar": {"system": {"rx": {"shape": [4, 6], "rf_chains": 2, "beams": 16}, "tx": TX}},
     "single antenna": {"system": {"rx": {**RX, "antennas": 32, "beams": 24}, "tx": {"antennas": 1}}},
     "per-slot": {
@@ -36,7 +41,7 @@ UNIVERSAL = {"gridless", "ls", "lmmse", "genie-ls", "genie-lmmse", "crb"}
 @cache
 def trial(set_up, number=0):
     scenario = Scenario(snr_db=20, channel={"nlos_paths": 2}, **SET_UPS[set_up])
-    drawn = draw(scenario, scenario.system.build(), number, None)
+    drawn = draw(scenario, link_of(scenario), number, None)
     return drawn.observation, drawn.channel, scenario.channel.law()
 
 

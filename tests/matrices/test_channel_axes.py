@@ -11,6 +11,7 @@ import xlsim
 from tests.links import complex_normal
 from xlsim.matrices import stored
 from xlsim.scenario.cautions import cautions
+from xlsim.scenario.identity import resolved_scenario
 from xlsim.scenario.plan import Plan
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -147,6 +148,34 @@ OFFSETS = 1e8 * np.arange(-2, 3)
 def test_the_files_own_band_is_compared_with_the_scenarios(notes, message):
     np.savez("a.npz", H=WIDE, **notes)
     assert message in warnings(subcarriers=5) if message else not warnings(subcarriers=5)
+
+
+@pytest.mark.parametrize("counted_from", [0, 28e9])
+@pytest.mark.parametrize("subcarriers", [1, 5])
+def test_the_files_own_frequencies_are_used(subcarriers, counted_from):
+    listed = 28e9 + np.array([0, 1e8, 3e8, -2e8, -1e8])
+    np.savez("a.npz", H=WIDE, carrier_hz=28e9, frequencies_hz=listed - counted_from)
+    with Plan(scenario(subcarriers)) as plan:
+        system = plan.points[0].system
+        assert (system.carrier_hz, system.frequencies_hz.tolist()) == (28e9, listed.tolist())
+        with Plan(xlsim.Scenario(**resolved_scenario(plan))) as again:
+            assert again.points[0].system == system
+    assert np.array_equal(matrices(subcarriers=subcarriers), WIDE)
+
+
+@pytest.mark.parametrize("saved", [60 + OFFSETS / 1e9, 60e9 + OFFSETS[:4]])
+def test_frequencies_that_cannot_be_the_matrices_are_not_used(saved):
+    np.savez("a.npz", H=WIDE, frequencies_hz=saved)
+    assert "the scenario's subcarriers, which are used, are 5 from 59.8" in warnings(subcarriers=5)
+
+
+def test_a_polarisation_axis_gives_an_end_a_second_set_of_ports():
+    dual = complex_normal(np.random.default_rng(1), 3, 8, 2, 4, 2)
+    np.savez("a.npz", H=dual)
+    read = matrices(axes="trial, rx, polarization, tx, tx_polarisation")
+    assert np.array_equal(read, dual.transpose(0, 2, 1, 4, 3).reshape(3, 16, 8))
+    results = xlsim.run(scenario(axes="trial, rx, pol, tx, tx_polarisation"), workers=1)
+    assert np.isfinite(results.variables["nmse"]).all()
 
 
 @pytest.mark.parametrize(("chunks", "reads"), [(None, 4), ((2, 2, 25), 4), ((8, 4, 100), 1)])

@@ -90,7 +90,7 @@ def test_unstated_sizes_fit_the_array(rx, sizes):
         ({"shape": [4, 4], "antennas": 32}, "antennas: is 32, but shape and tiles give 16"),
         ({"shape": [128, 128]}, "makes 16,384 antennas"),
         ({"antennas": 10, "tiles": [2, 2]}, "4 tiles cannot share 10 antennas"),
-        ({"positions": [[0, 0], [0, 0]]}, "two antennas at the same place"),
+        ({"positions": [[0, 0], [0, 0], [1, 0]]}, "two antennas at the same place"),
         ({"positions": [[0, 1, 2, 3]]}, "a row of 2 or 3 numbers"),
         ({"positions": [[0, 0], [1, np.nan]]}, "finite, real numbers"),
         ({"positions": [[0, 0], [0, 1]], "shape": [1, 2]}, "shape: cannot be used with positions"),

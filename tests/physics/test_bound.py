@@ -69,7 +69,8 @@ def bound_by_finite_differences(trial):
             slopes += [deviation * H * mask for mask in (*np.eye(rx)[:, :, None], *np.eye(tx))]
         prior += [1] * 2 * (rx + tx)
     flat = np.reshape(slopes, (len(slopes), -1))
-    seen = (dense_whitener(obs) @ obs.W.conj().T @ np.array(slopes) @ obs.F).reshape(len(slopes), -1)
+    on_pilots = np.array(slopes) * system.carries_pilot[:, None, None] if H.ndim > 2 else np.array(slopes)
+    seen = (dense_whitener(obs) @ obs.W.conj().T @ on_pilots @ obs.F).reshape(len(slopes), -1)
     fisher = 2 / obs.noise_var * (seen.conj() @ seen.T).real + np.diag(prior)
     return np.trace(np.linalg.solve(fisher, (flat.conj() @ flat.T).real))
 
@@ -145,3 +146,10 @@ def test_the_bound_stays_finite_as_paths_coincide(gap):
 def test_the_bound_says_before_a_run_that_it_does_not_apply_to_clusters():
     with pytest.raises(xlsim.InputError, match="crb cannot run here: the bound does not apply to clusters"):
         xlsim.run(xlsim.Scenario(channel={"clusters": {"rays": 2}}, estimators=["crb"]))
+
+
+@pytest.mark.parametrize("channel", [{}, {"calibration": {"gain_db": 0.5, "phase_deg": 5}}])
+def test_the_bound_has_information_from_the_pilots_and_counts_the_error_everywhere(channel):
+    band = {"frequencies_hz": 30e9 + 1e8 * np.array([0, 1, 3, -4, -2])}
+    trial = xlsim.draw_trial(scenario("line", "single", band, {"subcarriers": [0, 1, 4]}, **channel), 1)
+    assert bound_of(trial) == pytest.approx(bound_by_finite_differences(trial), rel=1e-4)

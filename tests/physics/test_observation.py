@@ -87,7 +87,7 @@ def test_subarrays_are_inferred_even_from_interleaved_beams():
         (lambda Y, W, F: (Y, W[:, [0, *range(23)]], F), "W has linearly dependent beams: its 24 columns have rank 23"),
         (lambda Y, W, F: (Y, W, F * (np.arange(20) != 4)), "F: beam 5"),
         (
-            lambda Y, W, F: (np.where(np.arange(20) == 2, np.nan, Y), W, F),
+            lambda Y, W, F: (np.where(np.arange(480).reshape(24, 20) == 2, np.nan, Y), W, F),
             "Y holds NaN or infinity, first at row 1, column 3",
         ),
         (lambda Y, W, F: (Y, W, F, -10), "noise_var is -10"),

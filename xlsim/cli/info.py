@@ -21,6 +21,7 @@ def info(
     assignments: options.Assignments = None,
 ) -> None:
     """Check a scenario; print its resolved settings, arrays, band, validity distances and operation counts."""
+    from xlsim.estimators.binding import as_called
     from xlsim.scenario.cautions import cautions
     from xlsim.scenario.identity import resolved_scenario
     from xlsim.scenario.plan import Plan
@@ -38,7 +39,8 @@ def info(
         _show_distances(systems)
         rows = []
         for entry in plan.entries:
-            counts = [count for point in plan.points if (count := point.methods[entry.label].operations()) is not None]
+            methods = [as_called(point.methods[entry.label]) for point in plan.points]
+            counts = [count for method in methods if (count := method.operations()) is not None]
             label = with_role(entry.label, entry.kind.role)
             rows.append((label, _span(counts, ".3g") if counts else NO_FORMULA))
         if any(operations != NO_FORMULA for _, operations in rows):
@@ -63,18 +65,34 @@ def _show_link(systems: list["System"]) -> None:
     show_table(["Array", "Receiver", "Transmitter"], rows)
     say()
     if wide := [system for system in systems if system.subcarriers > 1]:
-        steps = [system.bandwidth_hz / system.subcarriers for system in wide]
-        rows = [
-            ("Lowest subcarrier (GHz)", _span((system.frequencies_hz[0] / 1e9 for system in wide), ".7g")),
-            ("Highest subcarrier (GHz)", _span((system.frequencies_hz[-1] / 1e9 for system in wide), ".7g")),
-            ("Subcarrier spacing (MHz)", _span((step / 1e6 for step in steps), ".6g")),
-            ("Delays repeat every (ns)", _span((1e9 / step for step in steps), ".4g")),
-        ]
-        show_table(["Band", ""], rows)
-        say()
+        _show_band(wide)
+
+
+def _show_band(systems: list["System"]) -> None:
+    from xlsim.physics.band import typical_spacing
+
+    steps = [typical_spacing(system.frequencies_hz) for system in systems]
+    spacing = "Subcarrier" if all(system.has_even_band for system in systems) else "Median"
+    rows = [
+        ("Lowest subcarrier (GHz)", _span((system.frequencies_hz.min() / 1e9 for system in systems), ".7g")),
+        ("Highest subcarrier (GHz)", _span((system.frequencies_hz.max() / 1e9 for system in systems), ".7g")),
+        (f"{spacing} spacing (MHz)", _span((step / 1e6 for step in steps), ".6g")),
+        ("Delays repeat every (ns)", _span((1e9 / step for step in steps), ".4g")),
+    ]
+    if not all(system.has_all_pilots for system in systems):
+        pilots = [system.on_pilots().frequencies_hz for system in systems]
+        rows.append(("Subcarriers with pilots", _span(map(len, pilots), ",")))
+        if periods := [1e9 / typical_spacing(each) for each in pilots if len(each) > 1]:
+            rows.append(("Pilots confuse delays every (ns)", _span(periods, ".4g")))
+    show_table(["Band", ""], rows)
+    say()
 
 
 def _kind(array: "AntennaArray") -> str:
+    from xlsim.physics.polarisation import halved
+
+    if array.layout.is_dual_polarised:
+        return f"{_kind(halved(array))}, dual-polarised"
     if array.layout.dimensions == 1:
         return "uniform line" if array.is_uniform_line else "uneven line"
     return {0: "single antenna", 2: "planar", 3: "three-dimensional"}[array.layout.dimensions]

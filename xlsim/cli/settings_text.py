@@ -7,7 +7,7 @@ _LATTICE_KEYS = ("spacing_wavelengths", "tiles")
 
 
 def settings_text(settings: dict[str, Any], unread: Collection[str] = ()) -> str:
-    """Leaves out what is unset, the channel keys that are `unread` or another model's, and long lists of positions."""
+    """Leaves out what is unset, the channel keys that are `unread` or another model's, and long lists."""
     import yaml
 
     from xlsim.scenario.sections.channel import other_models_keys
@@ -28,4 +28,6 @@ def _compact(value: Any, key: str = "") -> Any:
     is_table = all(isinstance(row, list) and not any(isinstance(each, list) for each in row) for row in value)
     if key.endswith("positions") and value and is_table:
         return f"({len(value)} positions)"
+    if key == "frequencies_hz" and len(value) > 8 and not is_table:
+        return f"({len(value)} frequencies)"
     return [_compact(each, key) for each in value]

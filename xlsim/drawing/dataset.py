@@ -54,6 +54,7 @@ def _setup_variables(point: Point) -> dict[str, Any]:
         "carrier_hz": system.carrier_hz,
         "bandwidth_hz": system.bandwidth_hz,
         "subcarriers": float(system.subcarriers),
+        "frequencies_hz": system.frequencies_hz,
         "rx_positions": system.rx.coordinates,
         "tx_positions": system.tx.coordinates,
         "rx_rf_chains": float(system.rx.rf_chains),

@@ -3,19 +3,22 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from xlsim import limits
 from xlsim.errors import InputError, describe
-from xlsim.estimators.completion import completed
+from xlsim.estimators.by_polarisation import ByPolarisation
+from xlsim.estimators.completion import from_pilots
 from xlsim.estimators.footprint import extra_bytes
-from xlsim.estimators.protocol import Estimate, Method, Setup
+from xlsim.estimators.protocol import Estimate, Estimating, Method, Setup
 from xlsim.fields import validated
 from xlsim.physics.arrays import System
 from xlsim.physics.channel import Channel
 from xlsim.physics.observation import Observation
+from xlsim.physics.polarisation import single_polarised
 
 # What one method's preparations for single subcarriers may hold in all. A worker runs several methods.
 KEPT_BYTES = 4e8
@@ -62,15 +65,44 @@ def failure_message(error: BaseException) -> str:
 def bind(kind: type[Method[Any]], options: Mapping[str, Any], setup: Setup, has_geometry: bool) -> Method[Any]:
     """The method with validated options, or an InputError that says why it cannot serve."""
     method = kind(validated(kind.options_model, options), setup)
+    called = as_called(method)
     if kind.needs_lines:
-        require_lines(setup.system)
+        require_lines(called.setup.system)
     if kind.needs_geometry and not has_geometry:
         raise InputError("it needs the true geometry, which only channels drawn by xlsim have")
-    if kind.wideband and not kind.models_delay and not (setup.system.has_even_band and setup.system.has_all_pilots):
-        raise InputError("it needs evenly spaced subcarriers in ascending order, with pilots on all")
-    method.check()
-    require_memory(method.memory_bytes())
+    called.check()
+    require_memory(called.memory_bytes())
     return method
+
+
+def as_called(method: Method[Any]) -> Method[Any]:
+    """The method on the link that it is given: one polarisation and, unless it models delay, the pilots alone."""
+    system = single_polarised(method.setup.system)
+    return _moved(method, system if method.models_delay else system.on_pilots())
+
+
+def _moved(method: Method[Any], system: System) -> Method[Any]:
+    return (
+        method if system == method.setup.system else type(method)(method.options, replace(method.setup, system=system))
+    )
+
+
+def _in_parts(method: Method[Any]) -> Estimating | None:
+    """What runs the method if it cannot take its link whole."""
+    system = method.setup.system
+    if system.has_polarisations:
+        return ByPolarisation(partial(_prepared_part, method))
+    if system.has_all_pilots or method.models_delay:
+        return None
+    return partial(from_pilots, Prepared(as_called(method)).estimate)
+
+
+def _prepared_part(method: Method[Any], system: System) -> Estimating:
+    part = _moved(method, system)
+    if part.needs_lines:
+        require_lines(system)
+    as_called(part).check()
+    return Prepared(part).estimate
 
 
 def require_lines(system: System) -> None:
@@ -96,9 +128,8 @@ class Prepared:
 
     def __init__(self, method: Method[Any]) -> None:
         self.method, system = method, method.setup.system
-        self._on_pilots = None
-        if not (system.has_all_pilots or method.models_delay):
-            self._on_pilots = Prepared(type(method)(method.options, replace(method.setup, system=system.on_pilots())))
+        self._in_parts = _in_parts(method)
+        if self._in_parts:
             return
         subcarriers = system.subcarriers
         self._by_subcarrier = subcarriers > 1 and not method.wideband and method.role != "bound"
@@ -111,13 +142,8 @@ class Prepared:
 
     def estimate(self, obs: Observation, truth: Channel | None) -> tuple[Estimate, float]:
         """The checked estimate, and the seconds that the method took."""
-        if self._on_pilots:
-            seen = obs.on_pilots()
-            known = truth and replace(
-                truth, H=truth.H[list(obs.system.pilot_subcarriers)].reshape(seen.system.channel_shape)
-            )
-            estimate, seconds = self._on_pilots.estimate(seen, known)
-            return Estimate(completed(estimate.H, obs.system), limit_reached=estimate.limit_reached), seconds
+        if self._in_parts:
+            return self._in_parts(obs, truth)
         if not self._by_subcarrier:
             returned, seconds = self._timed(self._calls[0], obs, truth)
             return as_estimate(returned, obs.system), seconds

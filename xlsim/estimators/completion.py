@@ -1,26 +1,61 @@
 """Completing an estimate on the subcarriers that carry no pilot."""
 
+import time
+from dataclasses import replace
+
 import numpy as np
 
+from xlsim.estimators.protocol import Estimate, Estimating
 from xlsim.physics.arrays import System
 from xlsim.physics.band import delay_window
+from xlsim.physics.channel import Channel
 from xlsim.physics.ndarrays import Complexes, Reals
+from xlsim.physics.observation import Observation
+
+# The common delay is read from a grid of this many points, which then closes in on the best one this many times.
+DELAY_POINTS, DELAY_ROUNDS = 256, 3
+
+
+def from_pilots(method: Estimating, obs: Observation, truth: Channel | None) -> tuple[Estimate, float]:
+    """Run a method on the pilots' subcarriers alone. What it says of its error holds only there, and is dropped."""
+    seen = obs.on_pilots()
+    if truth:
+        geometry = truth.geometry and replace(truth.geometry, system=seen.system)
+        truth = Channel(truth.H[list(obs.system.pilot_subcarriers)].reshape(seen.system.channel_shape), geometry)
+    estimate, seconds = method(seen, truth)
+    start = time.perf_counter()
+    H = completed(estimate.H, obs.system)
+    return Estimate(H, estimate.paths, limit_reached=estimate.limit_reached), seconds + time.perf_counter() - start
 
 
 def completed(on_pilots: Complexes, system: System) -> Complexes:
-    """H on all subcarriers, from H of shape (pilot subcarriers, rx antennas, tx antennas)."""
-    pilots, offsets = list(system.pilot_subcarriers), system.frequencies_hz - system.carrier_hz
-    known = on_pilots.reshape(len(pilots), -1)
-    H = _weights(known, offsets[pilots], offsets) @ known
-    H[pilots] = known
+    """H on all subcarriers, from H of shape (pilot subcarriers, rx antennas, tx antennas), which is kept as it is.
+
+    Notes:
+        With the common delay τ taken out, Ĥ(f)·exp(+j2πfτ) is joined by straight lines between neighbouring pilots,
+        and held beyond the outermost ones.
+    """
+    if system.has_all_pilots:
+        return on_pilots.reshape(system.channel_shape)
+    wanted = system.frequencies_hz - system.carrier_hz
+    given = wanted[list(system.pilot_subcarriers)]
+    order = np.argsort(given)
+    given, known = given[order], on_pilots.reshape(len(given), -1)[order]
+    delay, place = _common_delay(known, given), np.interp(wanted, given, np.arange(len(given)))
+    below, above = np.floor(place).astype(int), np.ceil(place).astype(int)
+    H = np.zeros((len(wanted), known.shape[1]), complex)
+    for neighbour, share in ((below, 1 - (place - below)), (above, place - below)):
+        H += (share * np.exp(-2j * np.pi * delay * (wanted - given[neighbour])))[:, None] * known[neighbour]
     return H.reshape(system.channel_shape)
 
 
-def _weights(known: Complexes, given: Reals, wanted: Reals) -> Complexes:
-    if len(given) == 1:
-        return np.ones((len(wanted), 1), complex)
-    delays = np.linspace(*delay_window(given), 16 * len(given), endpoint=False)
-    power = np.sum(np.abs(np.exp(2j * np.pi * np.outer(delays, given)) @ known) ** 2, axis=1)
-    order = np.argsort(given)
-    lines = np.array([np.interp(wanted, given[order], order == index) for index in range(len(given))]).T
-    return np.asarray(lines * np.exp(-2j * np.pi * delays[power.argmax()] * (wanted[:, None] - given)))
+def _common_delay(known: Complexes, frequencies: Reals) -> float:
+    """The τ that leaves the least squared difference between neighbouring rows, whose `frequencies` ascend."""
+    if len(known) == 1:
+        return 0.0
+    products, gaps = np.vecdot(known[:-1], known[1:]), np.diff(frequencies)
+    delays = np.linspace(*delay_window(frequencies), DELAY_POINTS, endpoint=False)
+    for _ in range(DELAY_ROUNDS):
+        best = delays[np.argmax((np.exp(2j * np.pi * np.outer(delays, gaps)) @ products).real)]
+        delays = best + (delays[1] - delays[0]) * np.linspace(-1, 1, DELAY_POINTS + 1)
+    return float(best)

@@ -23,11 +23,14 @@ class CramerRaoBound(Method[NoOptions]):
     role = "bound"
     needs_geometry = True
     wideband = True
+    models_delay = True
     learns = True  # so that it can tell before a run whether it applies
 
     def check(self) -> None:
         if law := self.setup.law:
             _check_applies(self.setup.system, law.rays > law.nlos_paths, law.calibration is not None)
+        if self.setup.system.subcarriers > len(self.setup.system.pilot_subcarriers) == 1:
+            raise InputError("the bound is infinite, because a single pilot subcarrier shows no delay; use more")
         for end, array in (("rx", self.setup.system.rx), ("tx", self.setup.system.tx)):
             if array.beams == 1 and array.antennas > 1:
                 raise InputError(

@@ -13,9 +13,10 @@ from xlsim.errors import InputError
 from xlsim.estimators.protocol import Method, OptionsT
 from xlsim.fields import Count, Settings
 from xlsim.physics.arrays import System
+from xlsim.physics.band import delay_window
 from xlsim.physics.layouts import Layout
 from xlsim.physics.ndarrays import Complexes, Reals
-from xlsim.physics.paths import Path
+from xlsim.physics.paths import Path, phasors
 from xlsim.search.lattice.codebook import codebook_bytes
 from xlsim.search.lattice.grid import LatticeGrid, Sampling
 
@@ -23,6 +24,8 @@ from xlsim.search.lattice.grid import LatticeGrid, Sampling
 Sources = tuple[Reals, Reals]
 # A path's delay is read from a grid this much finer than the band resolves, and then interpolated.
 DELAY_OVERSAMPLING = 8
+# Narrow bands far apart would need more points than this.
+MOST_DELAYS = 2**16
 
 
 class GridOptions(Settings):
@@ -99,14 +102,34 @@ def _wavefronts(sources: Sources, sign: int) -> list[list[float]]:
 
 
 def _delays(system: System, gains: Complexes) -> tuple[list[float], Complexes]:
-    """The delay in [0, M/B) that best explains each path's gains, and their sum once it is undone."""
+    """The delay that best explains each path's gains, and their sum once it is undone."""
     if len(gains) == 1:
         return [math.nan] * gains.shape[1], gains[0]
-    points, paths = DELAY_OVERSAMPLING * len(gains), np.arange(gains.shape[1])
-    profile = np.abs(fft.ifft(gains, points, axis=0))
-    peak = profile.argmax(axis=0)
+    first, step, profile = _delay_profile(system, gains)
+    points, paths, peak = len(profile), np.arange(gains.shape[1]), profile.argmax(axis=0)
+    if not system.has_even_band:
+        peak = 1 + profile[1:-1].argmax(axis=0)
     before, top, after = (profile[(peak + shift) % points, paths] for shift in (-1, 0, 1))
-    peak = peak + (after - before) / np.maximum(2 * (2 * top - before - after), 1e-300)
-    delays = peak % points / (DELAY_OVERSAMPLING * system.bandwidth_hz)
+    peak = peak + np.clip((after - before) / np.maximum(2 * (2 * top - before - after), 1e-300), -1, 1)
+    delays = first + step * (peak % points)
     turns = np.outer(system.frequencies_hz - system.carrier_hz, delays)
     return delays.tolist(), (gains * np.exp(2j * np.pi * turns)).sum(axis=0)
+
+
+def _delay_profile(system: System, gains: Complexes) -> tuple[float, float, Reals]:
+    """The first delay and the step, in seconds, and each path's magnitude at those delays, shape (delays, paths).
+
+    An even band's cover [0, M/B) and wrap round. Any other's cover its `delay_window`, and one more at each end.
+    """
+    step = 1 / (DELAY_OVERSAMPLING * system.bandwidth_hz)
+    if system.has_even_band:
+        return 0.0, step, np.abs(fft.ifft(gains, DELAY_OVERSAMPLING * len(gains), axis=0))
+    first, last = delay_window(system.frequencies_hz)
+    step = max(step, (last - first) / MOST_DELAYS)
+    delays, offsets = np.arange(first - step, last + step / 2, step), system.frequencies_hz - system.carrier_hz
+    blocks = np.array_split(delays, 1 + len(delays) * len(gains) // 2**18)
+    return (
+        first - step,
+        step,
+        np.vstack([np.abs(phasors(2 * np.pi * np.outer(each, offsets)) @ gains) for each in blocks]),
+    )

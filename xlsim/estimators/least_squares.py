@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from xlsim.estimators.completion import completed
 from xlsim.estimators.protocol import Estimate, Method, NoOptions, Style, true_geometry
 from xlsim.fields import Settings
 from xlsim.physics.blocks import Beamformer, back_project, hermitian
@@ -69,12 +70,13 @@ class GenieLeastSquares(Method[GenieOptions]):
     role = "genie"
     needs_geometry = True
     wideband = True
+    models_delay = True
     learns = True  # only the number of rays, for its size
 
     def prepare(self) -> Callable[[Observation, Channel], Estimate]:
         def estimate(obs: Observation, truth: Channel) -> Estimate:
             geometry, whitened = true_geometry(truth), whiten(obs)
-            measured = whitened.by_subcarrier
+            measured, piloted = whitened.by_subcarrier, obs.system.carries_pilot
             H = np.empty((len(measured), *obs.system.channel_shape[-2:]), complex)
             gram, correlations = np.zeros((), complex), np.zeros((), complex)
             for shapes in ray_shapes(geometry):
@@ -83,12 +85,17 @@ class GenieLeastSquares(Method[GenieOptions]):
                 if self.options.per_subcarrier or len(measured) == 1:
                     H[shapes.band] = shapes.combined(_solve(grams, products))
                 else:
-                    gram, correlations = gram + grams.sum(axis=0), correlations + products.sum(axis=0)
+                    gram, correlations = (
+                        gram + grams[piloted[shapes.band]].sum(axis=0),
+                        correlations + products.sum(axis=0),
+                    )
             if gram.ndim:
                 # Building the shapes a second time spares holding every ray on every subcarrier.
                 gains = _solve(gram, correlations)
                 for shapes in ray_shapes(geometry):
                     H[shapes.band] = shapes.combined(gains)
+            elif not obs.system.has_all_pilots:
+                H = completed(H[piloted], obs.system)
             return Estimate(H.reshape(obs.system.channel_shape))
 
         return estimate

@@ -10,6 +10,7 @@ from xlsim.fields import Settings
 from xlsim.physics.arrays import System
 from xlsim.physics.channel import Channel, ChannelLaw, Geometry
 from xlsim.physics.ndarrays import Complexes
+from xlsim.physics.observation import Observation
 from xlsim.physics.paths import Path
 
 Role = Literal["estimator", "genie", "bound"]
@@ -36,6 +37,10 @@ class Estimate:
     remainder_share: float = math.nan
     limit_reached: bool = False
     remainder: Complexes | None = field(default=None, repr=False)
+
+
+# A prepared method. It returns a checked estimate, and the seconds that it took.
+Estimating = Callable[[Observation, Channel | None], tuple[Estimate, float]]
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ TRIAL = "trial"
 # The axis of 2 that holds real and imaginary parts.
 COMPLEX = "complex"
 _SPELLINGS = {"trials": TRIAL, "subcarriers": "subcarrier"}
+_SPELLINGS |= dict.fromkeys(("pol", "polarization", "rx_polarisation", "rx_polarization"), "polarisation")
+_SPELLINGS |= {"tx_polarization": "tx_polarisation"}
 
 # A name for each axis of a stored array, in order; None for an axis of length 1 that means nothing.
 Axes = tuple[str | None, ...]

@@ -1,7 +1,6 @@
 """A stack of channel matrices in a user's file."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import permutations
 
@@ -16,6 +15,7 @@ from xlsim.matrices.channel_file import ChannelFile
 SURVEYED_BYTES = 2e8
 # Reading a matrix takes as long as this many more bytes would, however small it is.
 READ_OVERHEAD_BYTES = 5e4
+POLARISATION_AXES = {"rx": "polarisation", "tx": "tx_polarisation"}
 _SIONNA_ORDER: Axes = (TRIAL, None, "rx", None, "tx", None, "subcarrier")
 _GENERATED_ORDERS: list[Axes] = [(TRIAL, "subcarrier", "rx", "tx"), ("subcarrier", "rx", "tx", TRIAL)]
 
@@ -43,17 +43,28 @@ class ChannelStack:
     Trials cycle through them. Call `survey` first.
 
     Args:
-        sizes: The system's numbers of subcarriers and antennas, under subcarrier, rx and tx.
+        rx, tx: Each polarisation's antennas at that end, shape (1 or 2, positions).
 
     Attributes:
         powers_db: The mean entry power of each matrix that was surveyed, as it is in the file.
         is_real: Whether none of those has an imaginary part.
     """
 
-    def __init__(self, file: ChannelFile, sizes: Mapping[str, int], reading: Reading) -> None:
-        self.file, self.reading, self._sizes = file, reading, sizes
-        self._wideband = sizes["subcarrier"] > 1
-        order = ("subcarrier",) * self._wideband + ("rx", "tx")
+    def __init__(
+        self, file: ChannelFile, subcarriers: int, rx: NDArray[np.intp], tx: NDArray[np.intp], reading: Reading
+    ) -> None:
+        self.file, self.reading, self._wideband = file, reading, subcarriers > 1
+        self._sizes = {"subcarrier": subcarriers}
+        self._shape = (subcarriers,) * self._wideband + (rx.size, tx.size)
+        # Where each antenna is in a polarisation axis and the antenna axis together.
+        self._places: dict[int, NDArray[np.intp]] = {}
+        for axis, end, ports in ((-2, "rx", rx), (-1, "tx", tx)):
+            if POLARISATION_AXES[end] in (reading.axes or ()):
+                self._sizes |= {POLARISATION_AXES[end]: len(ports), end: ports.shape[1]}
+                self._places[axis] = np.argsort(ports.ravel())
+            else:
+                self._sizes[end] = ports.size
+        order = [name for name in self._sizes if name != "subcarrier" or self._wideband]
         self.array = NamedArray(file.array, self._find_axes(), order, reading.conjugate)
         self._used: range | list[int] = range(self.array.count)
         self.powers_db: list[float] = []
@@ -97,7 +108,9 @@ class ChannelStack:
         """The matrix and its largest modulus."""
         self.file.check_unchanged()
         index = self.index_in_file(trial)
-        matrix = self.array.read(index)
+        matrix = self.array.read(index).reshape(self._shape)
+        for axis, places in self._places.items():
+            matrix = matrix.take(places, axis)
         peak = float(np.abs(matrix).max())
         if not 0 < peak < np.inf:
             zeros = "is all zeros; to leave such matrices out, set channel.skip_zeros: true"
@@ -112,6 +125,7 @@ class ChannelStack:
         described = f"{self.file.variable} in {self.file.path.name} has shape {stored.shape}"
         needed = f"{self._sizes['rx']} × {self._sizes['tx']} (rx × tx) matrices"
         needed += f" on {self._sizes['subcarrier']} subcarriers" if self._wideband else ""
+        needed += " for each of 2 polarisations" * bool(self._places)
         keys = "system.rx.antennas, system.tx.antennas and system.subcarriers"
         if stated:
             if COMPLEX in stated and stored.is_complex:
@@ -128,7 +142,9 @@ class ChannelStack:
             raise SettingError(
                 "channel.path",
                 f"{described}, but the system needs {needed}; set {keys} to match, "
-                f"or name the axes, as in axes: [trial, tx, rx{', subcarrier' * self._wideband}]",
+                f"or name the axes, as in axes: [trial, tx, rx{', subcarrier' * self._wideband}]"
+                + "; an axis of 2 may be named polarisation"
+                * (2 in stored.shape),
             )
         if len(fitting) > 1:
             choices = " or ".join(f"axes: {listed(axes)}" for axes in fitting)

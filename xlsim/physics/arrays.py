@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xlsim.errors import InputError
 from xlsim.physics.layouts import Layout, lattice
@@ -52,8 +53,10 @@ class AntennaArray:
 
     @property
     def spacing(self) -> float:
-        """Between the nearest antennas; half a wavelength for a single one."""
-        return self.wavelength / 2 if self.antennas == 1 else self.layout.line_step or self.layout.least_distance
+        """Between the nearest positions; half a wavelength for a single one."""
+        return (
+            self.wavelength / 2 if not self.layout.dimensions else self.layout.line_step or self.layout.least_distance
+        )
 
     @property
     def wavenumber(self) -> float:
@@ -133,8 +136,17 @@ class System:
         return self.listed_pilots or tuple(range(self.subcarriers))
 
     @property
+    def has_polarisations(self) -> bool:
+        return self.rx.layout.is_dual_polarised or self.tx.layout.is_dual_polarised
+
+    @property
     def has_all_pilots(self) -> bool:
         return self.listed_pilots is None
+
+    @property
+    def carries_pilot(self) -> NDArray[np.bool_]:
+        """Shape (subcarriers,)."""
+        return np.bincount(self.pilot_subcarriers, minlength=self.subcarriers) > 0
 
     @property
     def wavenumbers(self) -> Reals:

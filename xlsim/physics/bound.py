@@ -57,10 +57,14 @@ def _gram_matrices(geometry: Geometry, whitened: Whitened) -> tuple[Reals, Reals
     for shapes in ray_shapes(geometry):
         distinct, factors = slopes.distinct(shapes), slopes.factors[shapes.band]
         atoms, weights = slopes.paired(distinct), factors.conj()[:, :, None] * factors[:, None, :]
-        for total, each in zip(sums, (atoms, slopes.paired(distinct.through(whitened.rx, whitened.tx))), strict=True):
-            total[:count, :count] += np.sum(weights * each.gram()[:, slopes.atoms[:, None], slopes.atoms], axis=0)
-        for total, metric in zip(sums, metrics, strict=False):
-            cross, own = _error_products(shapes.combined(gains), atoms, metric)
+        seen = slopes.paired(distinct.through(whitened.rx, whitened.tx))
+        # The error counts on every subcarrier, and the information only where there are pilots.
+        masks = np.ones(1, bool), system.carries_pilot[shapes.band, None, None]
+        for total, each, mask in zip(sums, (atoms, seen), masks, strict=True):
+            gram = each.gram()[:, slopes.atoms[:, None], slopes.atoms]
+            total[:count, :count] += np.sum(mask * weights * gram, axis=0)
+        for total, metric, mask in zip(sums, metrics, masks, strict=False):
+            cross, own = _error_products(mask * shapes.combined(gains), atoms, metric)
             total[count:, :count] += np.sum(cross[..., slopes.atoms] * factors[:, None], axis=0)
             total[count:, count:] += own
     if geometry.errors is None:

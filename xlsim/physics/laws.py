@@ -69,6 +69,11 @@ class ChannelLaw:
         """How many scattered rays carry power."""
         return self.has_scatterers * self.nlos_paths * (self.clusters.rays if self.clusters else 1)
 
+    @property
+    def longest_path(self) -> float:
+        """In metres."""
+        return max(self.distance_m[1] * (self.kappa > 0), 2 * self.scatterer_distance_m[1] * self.has_scatterers)
+
     def scattered_wavefront(self, system: System) -> LosModel:
         """The model of each leg of a scattered path."""
         if self.scatterer_model == "parabolic" or (self.scatterer_model == "auto" and is_papers_kind(system)):

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from xlsim.physics.ndarrays import Reals
+from xlsim.errors import InputError
+from xlsim.physics.ndarrays import Indices, Reals
 
 # Positions that agree to this share of the aperture count as equal. Files often hold them in single precision.
 TOLERANCE = 1e-6
@@ -95,10 +96,38 @@ class Layout:
 
     @cached_property
     def least_distance(self) -> float:
-        """Between the two nearest antennas, in metres; infinite for a single one."""
+        """Between the two nearest positions, in metres; infinite for a single one."""
         from scipy.spatial import KDTree  # slow to import, and regular lines do without
 
-        return float(np.min(np.asarray(KDTree(self.coordinates).query(self.coordinates, 2)[0])[:, 1]))
+        places = self.coordinates[self.ports[0]]
+        return float(np.min(np.asarray(KDTree(places).query(places, 2)[0])[:, 1]))
+
+    @cached_property
+    def _places(self) -> Indices:
+        """A number for each antenna, which those at one position share."""
+        cells = np.rint(self.coordinates / (TOLERANCE * self.aperture or 1)).astype(int)
+        return np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+
+    @cached_property
+    def is_dual_polarised(self) -> bool:
+        """Whether every position has two antennas, which are then the ports of two polarisations."""
+        return bool(np.all(np.bincount(self._places) == 2))
+
+    @cached_property
+    def ports(self) -> Indices:
+        """Each polarisation's antennas, ascending; shape (1 or 2, positions). The first at a position is number 0."""
+        if not self.is_dual_polarised:
+            return np.arange(len(self.coordinates))[None]
+        return np.sort(np.argsort(self._places, kind="stable").reshape(-1, 2).T)
+
+    def check_ports(self) -> None:
+        counts = np.bincount(self._places)
+        if counts.max() > 1 and not self.is_dual_polarised:
+            first, second = np.flatnonzero(self._places == counts.argmax())[:2] + 1
+            raise InputError(
+                f"has two antennas at the same place, rows {first} and {second}; "
+                "for two polarisations, list every position exactly twice"
+            )
 
 
 def lattice(shape: tuple[int, int], spacing: float, tiles: tuple[int, int] = (1, 1), gap: float = 0.0) -> Layout:

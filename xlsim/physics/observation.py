@@ -78,7 +78,7 @@ def observe(
     added = math.sqrt(noise_var / 2) * draw_noise(system.rx, rx, noise, system.observation_shape, rng)
     Y = np.ascontiguousarray(project(rx, H, tx) + added)
     if not system.has_all_pilots:
-        Y[np.delete(np.arange(len(Y)), system.pilot_subcarriers)] = 0
+        Y[~system.carries_pilot] = 0
     return Observation(Y, W, F, noise_var, system, noise)
 
 

@@ -46,6 +46,7 @@ class Path:
         rx_direction_y, tx_direction_y: On a planar array, the cosine along its second axis; otherwise NaN.
         position_m: The source that the receiver sees, as (x, y, z) from its centre; None without a range.
         rx_visible, tx_visible: The path's amplitude at each antenna, from 0 to 1; None if it reaches all fully.
+        rx_polarisation, tx_polarisation: 0 or 1 at an end with two ports at each position; otherwise None.
     """
 
     gain: complex
@@ -61,6 +62,8 @@ class Path:
     position_m: tuple[float, float, float] | None = None
     rx_visible: tuple[float, ...] | None = field(default=None, repr=False)
     tx_visible: tuple[float, ...] | None = field(default=None, repr=False)
+    rx_polarisation: int | None = None
+    tx_polarisation: int | None = None
 
 
 @dataclass(frozen=True)

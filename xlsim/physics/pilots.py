@@ -9,6 +9,7 @@ from xlsim.physics.arrays import AntennaArray
 from xlsim.physics.blocks import block_diagonal
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.paths import phasors
+from xlsim.physics.polarisation import halved
 
 Modulus = Literal["unit-norm", "printed"]
 Design = Literal["random", "orthogonal"]
@@ -32,7 +33,14 @@ class PilotLaw:
 
 
 def draw_pilots(array: AntennaArray, law: PilotLaw, rng: np.random.Generator) -> Complexes:
-    """W or F, shape (antennas, beams)."""
+    """W or F, shape (antennas, beams). No beam mixes two polarisations."""
+    if array.layout.is_dual_polarised and array.connection == "full":
+        weights = np.zeros((array.antennas, array.beams), complex)
+        # In every time slot, each polarisation has half of the RF chains.
+        beams = np.arange(array.beams).reshape(-1, 2, array.rf_chains // 2)
+        for number, ports in enumerate(array.layout.ports):
+            weights[np.ix_(ports, beams[:, number].ravel())] = draw_pilots(halved(array), law, rng)
+        return weights
     shape, slot = (array.subarray_antennas, array.subarray_beams), array.rf_chains // array.subarrays
     if law.design == "orthogonal":
         blocks = np.stack([_orthogonal_block(shape, slot, law.phase_bits, rng) for _ in range(array.subarrays)])
@@ -64,6 +72,14 @@ def _quantised_block(shape: tuple[int, int], slot: int, phase_bits: int, rng: np
                 block[:, start : start + slot] = draw(slot)
         if has_full_rank(block):
             return block
+
+
+def keeps_polarisations_apart(array: AntennaArray) -> bool:
+    """Whether each RF chain can serve one polarisation."""
+    if not array.layout.is_dual_polarised:
+        return True
+    first, second = array.layout.ports // array.subarray_antennas
+    return array.rf_chains % 2 == 0 and (array.connection == "full" or not np.intersect1d(first, second).size)
 
 
 def can_be_orthogonal(array: AntennaArray, phase_bits: int | None) -> bool:

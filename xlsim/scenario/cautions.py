@@ -3,6 +3,9 @@
 from collections.abc import Callable
 
 from xlsim.estimators.asagm.method import AsagmStage
+from xlsim.physics.arrays import SPEED_OF_LIGHT
+from xlsim.physics.band import delay_window
+from xlsim.physics.plausibility import unit_doubt
 from xlsim.physics.validity import sopd
 from xlsim.scenario import file_cautions
 from xlsim.scenario.plan import Plan, Point
@@ -11,11 +14,18 @@ from xlsim.scenario.sections.channel import ChannelSettings
 
 def cautions(plan: Plan) -> list[str]:
     """Each kind of warning at most once, however many points it applies to."""
-    kinds: list[Callable[[Point], str | None]] = [*file_cautions.KINDS, _inside_sopd, _nearer_than_a_grid]
+    kinds: list[Callable[[Point], str | None]] = [
+        *file_cautions.KINDS,
+        _wrong_unit,
+        _inside_sopd,
+        _nearer_than_a_grid,
+        _confused_delays,
+    ]
     found = [next(filter(None, map(kind, plan.points)), None) for kind in kinds]
     return [
         *plan.scenario._origins.remarks,
         *plan.skipped,
+        *plan.remarks[:1],
         *filter(None, [_unused_band(plan), _grown_single_antenna(plan), _unread_keys(plan), *found]),
     ]
 
@@ -46,13 +56,34 @@ def _unread_keys(plan: Plan) -> str | None:
     return f"{', '.join(changed)} {'have' if changed[1:] else 'has'} no effect in this scenario" if changed else None
 
 
+def _wrong_unit(point: Point) -> str | None:
+    placed = [end for end in ("rx", "tx") if getattr(point.settings.system, end).positions]
+    return next(filter(None, (unit_doubt(getattr(point.system, end), end) for end in placed)), None)
+
+
+def _confused_delays(point: Point) -> str | None:
+    law, pilots = point.settings.channel.law(), point.system.on_pilots()
+    if law is None or point.system.has_all_pilots:
+        return None
+    if pilots.subcarriers == 1:
+        return "a single pilot subcarrier shows no delay, so the others get a copy of its estimate"
+    first, last = delay_window(pilots.frequencies_hz)
+    if (longest := law.longest_path) <= last * SPEED_OF_LIGHT:
+        return None
+    return (
+        f"the pilot subcarriers confuse delays {1e9 * (last - first):.4g} ns apart, so a path longer than "
+        f"{last * SPEED_OF_LIGHT:.3g} m is predicted wrongly between them, and some may reach {longest:.3g} m; "
+        "put the pilots closer together"
+    )
+
+
 def _inside_sopd(point: Point) -> str | None:
     law = point.settings.channel.law()
     uses_asagm = any(isinstance(method.options, AsagmStage) for method in point.methods.values())
     if law is None or not law.kappa or not uses_asagm:
         return None
     # The SOPD grows with the frequency, so the highest subcarrier's counts.
-    reach = sopd(point.system.subcarrier(point.system.subcarriers - 1))
+    reach = sopd(point.system.subcarrier(int(point.system.frequencies_hz.argmax())))
     if law.distance_m[0] >= reach:
         return None
     return (

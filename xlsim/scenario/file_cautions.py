@@ -7,12 +7,11 @@ import numpy as np
 
 from xlsim.matrices.axes import COMPLEX, TRIAL, listed
 from xlsim.matrices.channel_stack import ChannelStack
+from xlsim.scenario.file_link import FREQUENCY_TOLERANCE, is_band_of
 from xlsim.scenario.plan import Point
 
 # Drawn channels of unit mean power fade by a few dB; a file that is further off has absolute gains.
 FAR_FROM_UNIT_POWER_DB = 6.0
-# Frequencies are often saved in single precision.
-FREQUENCY_TOLERANCE = 1e-6
 # Arrays with this many axes are Sionna's, whose last ones are paths, times or subcarriers.
 _SIONNA_AXES = 6
 
@@ -70,20 +69,14 @@ def _other_carrier(stack: ChannelStack, point: Point) -> str | None:
 
 def _other_subcarriers(stack: ChannelStack, point: Point) -> str | None:
     saved, stated = stack.file.frequencies_hz, point.system.frequencies_hz
-    carrier = point.system.carrier_hz
-    if not len(saved):
+    if not len(saved) or is_band_of(saved, point.system):
         return None
-    # A file may count its frequencies from the carrier.
-    for expected in (stated, stated - carrier) if len(saved) == len(stated) else ():
-        spacing = point.system.bandwidth_hz / len(stated)
-        if np.abs(saved - expected).max() <= max(FREQUENCY_TOLERANCE * np.abs(expected).max(), 1e-3 * spacing):
-            return None
     saved_text, stated_text = (
         f"{len(each)} from {each[0] / 1e9:.7g} to {each[-1] / 1e9:.7g} GHz" for each in (saved, stated)
     )
     return (
         f"{stack.file.path.name} has frequencies_hz with {saved_text}, but the scenario's subcarriers, which are "
-        f"used, are {stated_text}; check system.carrier_hz, bandwidth_hz and subcarriers"
+        f"used, are {stated_text}; check its unit and length, and the band under system"
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.scenario.plan import Entry, Plan, option_values, plain_data
 from xlsim.scenario.schema import Scenario, flattened
+from xlsim.scenario.sweep import LONG_LISTS
 
 _NO_EFFECT_ON_A_TRIAL = {"name", "trials", "stop", "sweep", "estimators"}
 # An array's keys that follow from its others when they are unstated, and so can change along a sweep.
@@ -52,6 +53,11 @@ def resolved_scenario(plan: Plan) -> dict[str, Any]:
     for end in _swept_ends(plan):
         for name in set(_FOLLOWING) - getattr(plan.scenario.system, end).model_fields_set:
             del settings["system"][end][name]
+    if "carrier_hz" not in plan.scenario.system.model_fields_set and "system.carrier_hz" not in plan.axes:
+        # It may follow from frequencies that are swept, or that a channel file lists.
+        settings["system"]["carrier_hz"], *others = {point.settings.system.carrier_hz for point in plan.points}
+        if others:
+            del settings["system"]["carrier_hz"]
     if first.stack:
         settings["channel"]["path"] = str(first.stack.file.path)
     return plain_data(settings)
@@ -96,10 +102,8 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
     facts = dict(flattened(scenario.model_dump(exclude=_NO_EFFECT_ON_A_TRIAL)))
     del facts["channel.path"]
     for key, value in facts.items():
-        if key.endswith(".positions") and value:
-            facts[key] = (
-                f"{len(value)} positions with digest {hashlib.sha256(json.dumps(value).encode()).hexdigest():.16}"
-            )
+        if value and (noun := LONG_LISTS.get(key) or LONG_LISTS.get(key.rpartition(".")[2])):
+            facts[key] = f"{len(value)} {noun} with digest {hashlib.sha256(json.dumps(value).encode()).hexdigest():.16}"
     return facts
 
 

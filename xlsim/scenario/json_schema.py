@@ -7,7 +7,12 @@ from xlsim.scenario.schema import DEFAULT_ESTIMATORS, Scenario
 
 _NUMBER_AS_TEXT = {"type": "string", "pattern": r"^\s*[-+−]?(\d|\.\d|\.?[iI][nN][fF])"}
 # Keys that take a list, or text: a file's name, or names with commas between them.
-_ALSO_TEXT = (("ArraySettings", "positions"), ("TransmitArraySettings", "positions"), ("ChannelSettings", "axes"))
+_ALSO_TEXT = (
+    ("ArraySettings", "positions"),
+    ("TransmitArraySettings", "positions"),
+    ("SystemSettings", "frequencies_hz"),
+    ("ChannelSettings", "axes"),
+)
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
 
 

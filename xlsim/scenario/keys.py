@@ -39,6 +39,9 @@ def canonical_key(key: str) -> str:
             return f"estimators.{key.split('.', 1)[1]}"
         if parts == ["sweep"]:
             return f"sweep.{canonical_key(key.split('.', 1)[1])}"
+        if parts == ["pilots", "subcarriers"] and part.lower() in ("every", "first"):
+            parts.append(part.lower())
+            continue
         if model is None:
             raise SettingError(key, f"{'.'.join(parts)} has no keys below it")
         try:

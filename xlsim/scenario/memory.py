@@ -5,7 +5,7 @@ from typing import Any
 
 from xlsim import limits
 from xlsim.errors import SettingError
-from xlsim.estimators.binding import KEPT_BYTES
+from xlsim.estimators.binding import KEPT_BYTES, as_called
 from xlsim.estimators.protocol import Method
 from xlsim.physics.arrays import System
 from xlsim.physics.noise import NoiseModel
@@ -26,6 +26,7 @@ def trial_bytes(system: System, noise: NoiseModel) -> float:
 
 def method_bytes(method: Method[Any]) -> float:
     """A method that takes one subcarrier at a time keeps up to `KEPT_BYTES` of preparations, but at least two."""
+    method = as_called(method)
     one = method.memory_bytes()
     if method.wideband or method.role == "bound":
         return one

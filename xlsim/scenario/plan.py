@@ -16,6 +16,7 @@ from xlsim.matrices.channel_stack import ChannelStack, Reading
 from xlsim.physics.arrays import System
 from xlsim.plugins.locating import MethodSource, locate
 from xlsim.scenario import memory
+from xlsim.scenario.file_link import link_of, on_band_of
 from xlsim.scenario.schema import Scenario
 from xlsim.scenario.sweep import Coordinate, Sweep, SweptKey, coordinate
 
@@ -78,11 +79,13 @@ class Plan:
     Attributes:
         axes: The labels of each swept key's values.
         skipped: Why default estimators that cannot serve this scenario were left out.
+        remarks: Where a channel file overruled the scenario.
     """
 
     def __init__(self, scenario: Scenario, with_estimators: bool = True) -> None:
         self.scenario = scenario
         self.skipped: list[str] = []
+        self.remarks: list[str] = []
         self._files: dict[tuple[Path, str, str | None], ChannelFile] = {}
         self._bound: dict[tuple[str, str, Setup, bool], Method[Any]] = {}
         self._stacks: dict[tuple[Any, ...], ChannelStack] = {}
@@ -123,7 +126,9 @@ class Plan:
     def _point(self, index: tuple[int, ...]) -> Point:
         settings = self.sweep.point(index)
         with self.sweep.blaming(index):
-            system = settings.pilots.placed(settings.system.build())
+            if settings.channel.model == "file":
+                settings = self._on_files_band(settings)
+            system = link_of(settings)
             stack = self._stack(settings, system) if settings.channel.model == "file" else None
             setup = Setup(system, settings.channel.nlos_paths, settings.channel.law())
             methods = {}
@@ -157,18 +162,54 @@ class Plan:
                 self._bound[key] = bind(entry.kind, options, setup, has_geometry)
         return self._bound[key]
 
-    def _stack(self, settings: Scenario, system: System) -> ChannelStack:
+    def _file(self, settings: Scenario) -> ChannelFile:
         channel = settings.channel
-        sizes = {"subcarrier": system.subcarriers, "rx": system.rx.antennas, "tx": system.tx.antennas}
+        with _under("channel.path"):
+            source = find_file(channel.path or "", self.scenario._origins.folders), channel.variable, channel.imaginary
+            if source not in self._files:
+                self._files[source] = ChannelFile(*source)
+        return self._files[source]
+
+    def _on_files_band(self, settings: Scenario) -> Scenario:
+        """A file's own frequencies are used if its matrices have that many subcarriers."""
+        file = self._file(settings)
+        own = on_band_of(file, settings)
+        if own is settings:
+            return settings
+        try:
+            self._unsurveyed(own, link_of(own))
+        except SettingError as error:
+            try:
+                self._unsurveyed(settings, link_of(settings))
+            except SettingError:
+                raise error from None
+            return settings
+        if settings.system.bandwidth_hz:
+            listed = own.system.build().frequencies_hz / 1e9
+            self.remarks.append(
+                f"the frequencies_hz of {file.path.name}, {len(listed)} from {listed[0]:.7g} to {listed[-1]:.7g} GHz, "
+                "are used in place of the scenario's band, which differs"
+            )
+        return own
+
+    def _unsurveyed(self, settings: Scenario, system: System) -> ChannelStack:
+        channel = settings.channel
         reading = Reading(channel.axes, channel.normalise, channel.conjugate, channel.skip_zeros)
-        key = channel.path, channel.variable, channel.imaginary, system.channel_shape, reading
+        return ChannelStack(
+            self._file(settings), system.subcarriers, system.rx.layout.ports, system.tx.layout.ports, reading
+        )
+
+    def _stack(self, settings: Scenario, system: System) -> ChannelStack:
+        stack = self._unsurveyed(settings, system)
+        key = (
+            stack.file,
+            stack.reading,
+            system.subcarriers,
+            system.rx.layout.ports.tobytes(),
+            system.tx.layout.ports.tobytes(),
+        )
         if key not in self._stacks:
-            with _under("channel.path"):
-                path = find_file(channel.path or "", self.scenario._origins.folders)
-                source = path, channel.variable, channel.imaginary
-                if source not in self._files:
-                    self._files[source] = ChannelFile(*source)
-            stack = self._stacks[key] = ChannelStack(self._files[source], sizes, reading)
+            self._stacks[key] = stack
             with _under("channel.path"):
                 stack.survey(settings.trials)
         return self._stacks[key]

@@ -162,7 +162,7 @@ class Scenario(Settings):
                 )
         # With a sweep, these hold for each of its points, and need not for the settings that it replaces.
         if not self.sweep:
-            self.system.check()
+            self.system.check(needs_band=self.channel.model != "file")
             system = self.system.build()
             self.pilots.check(system)
             self.channel.check(system)

@@ -14,9 +14,12 @@ from xlsim.errors import SettingError
 from xlsim.fields import UNKNOWN_KEY, validated
 from xlsim.scenario.keys import assign, canonical_key, entries_of, label_of, targets
 from xlsim.scenario.schema import Scenario
-from xlsim.scenario.sections.system import ArraySettings
+from xlsim.scenario.sections.system import ArraySettings, SystemSettings
 
 _NOT_SWEEPABLE = ("name", "trials", "estimators", "sweep", "stop")
+
+# Lists that are labelled by their length and a digest, with what they hold.
+LONG_LISTS = {"positions": "positions", "frequencies_hz": "frequencies", "pilots.subcarriers": "pilots"}
 
 Coordinate = int | float | str
 
@@ -54,8 +57,8 @@ def canonical_axis(values: Sequence[Any]) -> list[Any]:
 def coordinate(value: Any, key: str = "") -> Coordinate:
     """A value of the swept `key` as a label on an axis: a number if it is one, and text otherwise."""
     value, name = _without_rounding(value), key.rpartition(".")[2] if key.startswith("system.") else ""
-    if isinstance(value, list | tuple) and name == "positions":
-        return f"{len(value)} positions, {hashlib.sha256(json.dumps(value).encode()).hexdigest():.8}"
+    if isinstance(value, list | tuple) and (noun := LONG_LISTS.get(name or key)):
+        return f"{len(value)} {noun}, {hashlib.sha256(json.dumps(value).encode()).hexdigest():.8}"
     if isinstance(value, list | tuple) and len(value) == 2 and all(type(each) in (int, float) for each in value):
         if name in ("shape", "tiles"):
             return f"{value[0]}x{value[1]}"
@@ -130,6 +133,10 @@ class Sweep:
             # Read once and kept as numbers, so that a results file does not depend on these files.
             with _as_fault_of(f"sweep.{written}"):
                 values = [validated(ArraySettings, {"positions": value}).positions for value in values]
+            return SweptKey(written, key, places, values)
+        if key == "system.frequencies_hz":
+            with _as_fault_of(f"sweep.{written}"):
+                values = [validated(SystemSettings, {"frequencies_hz": value}).frequencies_hz for value in values]
             return SweptKey(written, key, places, values)
         return SweptKey(written, key, places, _distinct(values))
 

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from xlsim.estimators.completion import completed
 from xlsim.estimators.lmmse.learning import Prior, default_draws, learn
 from xlsim.estimators.protocol import Estimate, Method, NoOptions, Style, true_geometry
 from xlsim.fields import AnyCase, Count, Settings
@@ -37,6 +38,7 @@ class Lmmse(Method[LmmseOptions]):
     style = Style("LMMSE", "#B8860B", "v")
     options_model = LmmseOptions
     wideband = True
+    models_delay = True
     learns = True
 
     @property
@@ -64,14 +66,21 @@ class Lmmse(Method[LmmseOptions]):
 
 
 def _linear_estimate(obs: Observation, prior: Prior | None) -> Estimate:
-    whitened = whiten(obs)
+    """A learned covariance predicts the subcarriers without pilots. A white one says nothing of them."""
+    system, whitened = obs.system, whiten(obs.on_pilots())
     Y = whitened.by_subcarrier
+    selection = None if system.has_all_pilots else np.eye(system.subcarriers, dtype=complex)[system.carries_pilot]
     if prior and len(prior.factors) == 1:
         pilots = np.kron(block_diagonal(whitened.rx.blocks), block_diagonal(whitened.tx.blocks).conj())
         on_each_subcarrier = Beamformer(np.broadcast_to(pilots, (len(Y), *pilots.shape)))
+        if selection is not None:
+            on_each_subcarrier = Beamformer(np.kron(selection, pilots)[None])
         wiener = WienerFilter(Y.ravel(), [Factor(on_each_subcarrier, prior.factors[0])])
     else:
-        wiener = WienerFilter(Y, link_factors(whitened, prior.factors) if prior else link_factors(whitened))
+        factors = link_factors(whitened, prior.factors) if prior else link_factors(whitened)
+        if prior and selection is not None:
+            factors[0] = Factor(Beamformer(selection[None]), prior.factors[0])
+        wiener = WienerFilter(Y, factors)
     if obs.noise_var is None:
         ratio = wiener.plausible_ratios()[0]
     elif prior or not obs.noise_var:
@@ -80,7 +89,8 @@ def _linear_estimate(obs: Observation, prior: Prior | None) -> Estimate:
         # The power is the pilots' excess over the noise, and no less than the noise's own scatter could hide.
         excess = max(energy(Y) / obs.noise_var - Y.size, math.sqrt(Y.size) / 2)
         ratio = float(wiener.strengths.sum()) / excess
-    return Estimate(wiener.estimate(ratio).reshape(obs.system.channel_shape))
+    H = wiener.estimate(ratio)
+    return Estimate(H.reshape(system.channel_shape) if prior else completed(H, system))
 
 
 class GenieLmmse(Method[NoOptions]):
@@ -91,20 +101,21 @@ class GenieLmmse(Method[NoOptions]):
     role = "genie"
     needs_geometry = True
     wideband = True
+    models_delay = True
     learns = True  # only the number of rays, for its size
 
     def prepare(self) -> Callable[[Observation, Channel], Estimate]:
         def estimate(obs: Observation, truth: Channel) -> Estimate:
             geometry, whitened = true_geometry(truth), whiten(obs)
             Y, deviations = whitened.by_subcarrier, np.sqrt(ray_powers(geometry))
-            noise_var = obs.noise_var
+            noise_var, piloted = obs.noise_var, obs.system.carries_pilot
             if noise_var is None:
-                noise_var = energy(whitened.Y - whitened.project(truth.H)) / Y.size
+                noise_var = energy((Y - whitened.project(truth.H))[piloted]) / Y[piloted].size
             # The unknowns are the gains over their deviations, whose prior is the identity.
             normal, pull = noise_var * np.eye(len(deviations), dtype=complex), np.zeros(len(deviations), complex)
             for shapes in ray_shapes(geometry):
                 seen = shapes.through(whitened.rx, whitened.tx)
-                normal += seen.gram().sum(axis=0) * np.outer(deviations, deviations)
+                normal += seen.gram()[piloted[shapes.band]].sum(axis=0) * np.outer(deviations, deviations)
                 pull += seen.correlations(Y[shapes.band]).sum(axis=0) * deviations
             gains = np.asarray(solve_damped(normal, pull, floor=1e-300) * deviations, complex)
             return Estimate(sum_of_rays(geometry, gains))

@@ -50,7 +50,17 @@ class SparseBayes(LatticeMethod[SblOptions]):
         extent = max(axis.extent for grid in self.grids() for axis in (grid.x, grid.y))
         drift = extent / system.wavelength * system.bandwidth_hz / system.carrier_hz
         count = min(max(math.ceil(drift / SHARED_DRIFT), 1), system.subcarriers)
-        return np.array_split(np.arange(system.subcarriers), count)
+        order = np.argsort(system.frequencies_hz)
+        runs = np.array_split(order, count)
+        if count == system.subcarriers or system.has_even_band:
+            return runs
+        # A run must not bridge a hole that is wider than a run.
+        widest = system.bandwidth_hz / count
+        return [
+            piece
+            for run in runs
+            for piece in np.split(run, 1 + np.flatnonzero(np.diff(system.frequencies_hz[run]) > widest))
+        ]
 
     def prepare(self) -> Callable[[Observation], Estimate]:
         rx, tx = (Codebook(grid) for grid in self.grids())
@@ -105,14 +115,16 @@ def _listed(
 ) -> tuple[Path, ...]:
     """The peaks as paths. Each has the share of H, on the subcarriers `part`, that lies along its plane wave."""
     centre = float(system.frequencies_hz[part].mean())
-    band = system.bandwidth_hz * len(part) / system.subcarriers
     atoms, sources = [], []
     for codebook, at in zip(codebooks, peaks, strict=True):
         atoms.append(codebook.atoms(codebook.candidates[at]).conj())
         directions, inverse_ranges = codebook.grid.sources(codebook.candidates[at])
         sources.append((np.clip(directions * system.carrier_hz / centre, -1, 1), inverse_ranges))
     gains = (atoms[0] @ H * atoms[1]).sum(axis=2) / H[0].size
-    paths = list_paths(replace(system, bandwidth_hz=band, subcarriers=len(part)), gains, *sources)
+    # Moved to the carrier, a run of an even band is an even band.
+    paths = list_paths(
+        system.with_frequencies(system.frequencies_hz[part] - centre + system.carrier_hz), gains, *sources
+    )
     if len(part) == 1:
         return paths
     turn = 2j * np.pi * (centre - system.carrier_hz)

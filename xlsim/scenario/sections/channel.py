@@ -85,6 +85,13 @@ class ChannelSettings(ChannelFileSettings):
         if law is None:
             self._check_file()
             return
+        for end, array in (("rx", system.rx), ("tx", system.tx)):
+            if array.layout.is_dual_polarised:
+                raise SettingError(
+                    f"system.{end}.positions",
+                    "two ports at one position are two polarisations, which drawn channels do not have; "
+                    "list each position once, or use channel.model: file",
+                )
         if self.path:
             raise SettingError("channel.path", f"is read only with model: file, and the model is {self.model}")
         for name, ruling in (

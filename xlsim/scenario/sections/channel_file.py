@@ -7,7 +7,7 @@ from pydantic import BeforeValidator
 from xlsim.fields import Settings
 from xlsim.matrices.axes import axis_names
 
-Axis = Literal["trial", "rx", "tx", "subcarrier", "complex"]
+Axis = Literal["trial", "rx", "tx", "subcarrier", "complex", "polarisation", "tx_polarisation"]
 
 
 def _axis_names(value: Any) -> Any:

@@ -9,7 +9,7 @@ from xlsim.errors import InputError, SettingError
 from xlsim.fields import AnyCase, Count, Settings
 from xlsim.physics.arrays import System
 from xlsim.physics.noise import NoiseModel
-from xlsim.physics.pilots import Design, Modulus, PilotLaw, can_be_orthogonal
+from xlsim.physics.pilots import Design, Modulus, PilotLaw, can_be_orthogonal, keeps_polarisations_apart
 
 _COUNTS = TypeAdapter(tuple[Count, ...])
 
@@ -58,6 +58,12 @@ class PilotSettings(Settings):
 
     def check(self, system: System) -> None:
         for end, array in (("rx", system.rx), ("tx", system.tx)):
+            if not keeps_polarisations_apart(array):
+                raise SettingError(
+                    f"system.{end}.rf_chains",
+                    "an RF chain would mix the two polarisations, which can only be estimated apart; use an even "
+                    "number of chains, and with connection: partial list one polarisation after the other in positions",
+                )
             if self.noise == "shared" and array.beams > array.antennas:
                 antennas = "a single antenna" if array.antennas == 1 else f"{array.antennas} antennas"
                 raise SettingError(

@@ -14,8 +14,7 @@ from xlsim.physics.arrays import SPEED_OF_LIGHT, AntennaArray, Connection, Syste
 from xlsim.physics.band import absolute_frequencies
 from xlsim.physics.layouts import lattice, scattered
 from xlsim.physics.ndarrays import Reals
-from xlsim.scenario.sections.frequencies import Frequencies
-from xlsim.scenario.sections.positions import Positions
+from xlsim.scenario.sections.listed import Frequencies, Positions
 
 Size = Annotated[Count, Field(ge=1, le=limits.ANTENNAS)]
 Wavelengths = Annotated[Number, Field(ge=1e-3, le=1e6)]
@@ -51,7 +50,7 @@ class ArraySettings(Settings):
     tile_gap_wavelengths: Wavelengths | None = None
     """Between the facing elements of neighbouring tiles. Default: the spacing."""
     positions: Positions | None = None
-    """Any geometry: a file or a list with each antenna's [x, y] or [x, y, z] in metres."""
+    """Any geometry: a file or a list with each antenna's [x, y] or [x, y, z] in metres. Polarisations share a place."""
 
     @model_validator(mode="after")
     def _fill_unstated(self) -> Self:
@@ -146,7 +145,8 @@ class SystemSettings(Settings):
         except InputError as error:
             raise SettingError("system.frequencies_hz", str(error)) from None
 
-    def check(self) -> None:
+    def check(self, needs_band: bool = True) -> None:
+        """Without `needs_band`, the subcarriers may still wait for a channel file's frequencies."""
         self.rx.check("system.rx")
         self.tx.check("system.tx")
         if self.frequencies_hz is not None:
@@ -154,7 +154,7 @@ class SystemSettings(Settings):
                 raise SettingError(
                     "system.subcarriers", f"is {self.subcarriers}, but frequencies_hz lists {count}; leave it out"
                 )
-        elif self.subcarriers > 1 and self.bandwidth_hz < 1000:
+        elif needs_band and self.subcarriers > 1 and self.bandwidth_hz < 1000:
             raise SettingError(
                 "system.bandwidth_hz",
                 f"{self.subcarriers} subcarriers need a band of 1 kHz or more, not {self.bandwidth_hz:g} Hz; "
