@@ -40,6 +40,8 @@ def test_positions_are_read_as_spreadsheets_save_them(text, encoding):
         ("0,0\n1,O.5\n2,0", "line 2: 'O.5' is not a number"),
         ("0,0,0\n1,,0\n2,0,0", "line 2: a number is missing"),
         ("0;0\n1,234;0\n", "line 2: the comma in 1,234 may mark decimals or thousands"),
+        ("#REF!,0\n1,0\n2,0", "line 1: '#REF!' is not a number"),
+        ("x,y,height\n0,0,1", "the column 'height' has no clear meaning"),
         ("x,y\n", "no rows of numbers"),
         ("x,y,x\n0,0,0", "several columns alike"),
         ("PK\x03\x04\x00", "save a spreadsheet as CSV"),

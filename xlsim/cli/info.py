@@ -11,6 +11,7 @@ from xlsim.results.wording import with_role
 
 if TYPE_CHECKING:
     from xlsim.physics.arrays import AntennaArray, System
+    from xlsim.physics.ndarrays import Reals
 
 NO_FORMULA = "no formula"
 
@@ -69,20 +70,30 @@ def _show_link(systems: list["System"]) -> None:
 
 
 def _show_band(systems: list["System"]) -> None:
-    from xlsim.physics.band import typical_spacing
+    from xlsim.physics.band import delay_window, typical_spacing
+
+    def period_ns(frequencies: "Reals") -> float:
+        first, last = delay_window(frequencies)
+        return 1e9 * (last - first)
 
     steps = [typical_spacing(system.frequencies_hz) for system in systems]
-    spacing = "Subcarrier" if all(system.has_even_band for system in systems) else "Median"
+    is_even = all(system.has_even_band for system in systems)
     rows = [
         ("Lowest subcarrier (GHz)", _span((system.frequencies_hz.min() / 1e9 for system in systems), ".7g")),
         ("Highest subcarrier (GHz)", _span((system.frequencies_hz.max() / 1e9 for system in systems), ".7g")),
-        (f"{spacing} spacing (MHz)", _span((step / 1e6 for step in steps), ".6g")),
-        ("Delays repeat every (ns)", _span((1e9 / step for step in steps), ".4g")),
+        (
+            "Subcarrier spacing (MHz)" if is_even else "Median spacing (MHz)",
+            _span((step / 1e6 for step in steps), ".6g"),
+        ),
+        (
+            "Delays repeat every (ns)" if is_even else "Delays are searched over (ns)",
+            _span((period_ns(system.frequencies_hz) for system in systems), ".4g"),
+        ),
     ]
     if not all(system.has_all_pilots for system in systems):
         pilots = [system.on_pilots().frequencies_hz for system in systems]
         rows.append(("Subcarriers with pilots", _span(map(len, pilots), ",")))
-        if periods := [1e9 / typical_spacing(each) for each in pilots if len(each) > 1]:
+        if periods := [period_ns(each) for each in pilots if len(each) > 1]:
             rows.append(("Pilots confuse delays every (ns)", _span(periods, ".4g")))
     show_table(["Band", ""], rows)
     say()

@@ -13,7 +13,7 @@ from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.observation import Observation
 
 # The common delay is read from a grid of this many points, which then closes in on the best one this many times.
-DELAY_POINTS, DELAY_ROUNDS = 256, 3
+DELAY_POINTS, DELAY_ROUNDS = 512, 2
 
 
 def from_pilots(method: Estimating, obs: Observation, truth: Channel | None) -> tuple[Estimate, float]:

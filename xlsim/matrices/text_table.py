@@ -13,7 +13,8 @@ from xlsim.errors import InputError
 from xlsim.files import reason
 
 MOST_BYTES = 5_000_000
-_STARTS_A_NUMBER = re.compile(r"[-+]?([.,]?\d|nan$|inf$)", re.IGNORECASE)
+# A cell that is meant as a number, which includes what a spreadsheet shows in place of one.
+_VALUE = re.compile(r"[-+]?[.,]?\d|([-+]?(nan|inf)|#?n/?a|#[a-z/0]+[!?]|#nv)$", re.IGNORECASE)
 # A line's number in the file, and its cells.
 Row = tuple[int, list[str]]
 
@@ -29,23 +30,28 @@ def read_table(path: Path, columns: Sequence[str], units: Mapping[str, float]) -
     start = next((at for at, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if start is None:
         raise InputError(f"{path}: holds no rows of numbers")
-    body = [row for row in rows[start:] if not row[1][0].startswith(("#", "%"))]
-    width = max(len(cells) for _, cells in rows[max(start - 1, 0) : start] + body)
+    body = [row for row in rows[start:] if not _is_comment(row[1])]
+    width = max(len(cells) for _, cells in body)
     body = [(line, cells + [""] * (width - len(cells))) for line, cells in body]
+    numeric = [at for at in range(width) if any(_VALUE.match(cells[at]) for _, cells in body)]
     # A title in one cell names no column, unless there is only one.
-    header = rows[start - 1][1] if start and len(rows[start - 1][1]) >= len(body[0][1]) else [""] * width
+    line, header = rows[start - 1] if start and len(rows[start - 1][1]) >= width else (0, [""] * width)
     words = [re.findall(r"[^\W\d_]+", name.lower()) for name in header]
-    numeric = [at for at in range(width) if any(_STARTS_A_NUMBER.match(cells[at]) for _, cells in body)]
     named = [[at for at in numeric if any(re.fullmatch(name, word) for word in words[at])] for name in columns]
     if any(len(found) > 1 for found in named):
-        raise InputError(f"{path}: line {rows[start - 1][0]} names several columns alike; keep one of each")
-    chosen = [at for found in named for at in found] or numeric
-    values = _numbers(path, [(line, [cells[at] for at in chosen]) for line, cells in body])
-    values *= [next((units[word] for word in words[at] if word in units), 1.0) for at in chosen]
-    if not any(named):
+        raise InputError(f"{path}: line {line} names several columns alike; keep one of each")
+    chosen = [at for found in named for at in found]
+    if chosen and not all(named) and numeric[-1] > max(chosen):
+        raise InputError(
+            f"{path}: line {line}: the column {header[numeric[-1]]!r} has no clear meaning; "
+            f"remove it, or name the columns {', '.join(columns)}"
+        )
+    values = _numbers(path, [(line, [cells[at] for at in chosen or numeric]) for line, cells in body])
+    if not chosen:
         return values
     table = np.zeros((len(values), len(columns)))
-    table[:, [bool(found) for found in named]] = values
+    factors = [next((units[word] for word in words[at] if word in units), 1.0) for at in chosen]
+    table[:, [bool(found) for found in named]] = values * factors
     return table
 
 
@@ -94,8 +100,12 @@ def _rows(path: Path, is_one_column: bool) -> list[Row]:
 
 
 def _is_data(cells: list[str]) -> bool:
-    filled = [bool(_STARTS_A_NUMBER.match(cell)) for cell in cells if cell]
-    return 2 * sum(filled) >= len(filled) > 0 and not cells[0].startswith(("#", "%"))
+    filled = [bool(_VALUE.match(cell)) for cell in cells if cell]
+    return 2 * sum(filled) >= len(filled) > 0 and not _is_comment(cells)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith(("#", "%")) and not _VALUE.match(cells[0])
 
 
 def _numbers(path: Path, rows: list[Row]) -> NDArray[np.float64]:

@@ -8,6 +8,8 @@ from xlsim.physics.ndarrays import Reals
 
 # Delays count from the transmitter's clock, but a receiver's timing can put a path a little before zero.
 EARLY_SHARE = 1 / 16
+# Two frequencies that nearly coincide do not stretch the window beyond this many periods of the typical spacing.
+MOST_PERIODS = 8
 
 
 def absolute_frequencies(values: Reals, carrier_hz: float | None) -> Reals:
@@ -42,7 +44,8 @@ def typical_spacing(frequencies_hz: Reals) -> float:
 def delay_window(frequencies_hz: Reals) -> tuple[float, float]:
     """The first and last delay, in seconds, at which to look for paths on two or more frequencies.
 
-    Frequencies Δf apart confuse delays 1/Δf apart, so the window is that long.
+    Frequencies Δf apart confuse delays 1/Δf apart. The window is that long for the nearest two.
     """
     period = 1 / typical_spacing(frequencies_hz)
-    return -EARLY_SHARE * period, (1 - EARLY_SHARE) * period
+    length = min(1 / float(np.diff(np.sort(frequencies_hz)).min()), MOST_PERIODS * period)
+    return -EARLY_SHARE * period, length - EARLY_SHARE * period

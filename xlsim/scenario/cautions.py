@@ -72,7 +72,7 @@ def _confused_delays(point: Point) -> str | None:
         return None
     return (
         f"the pilot subcarriers confuse delays {1e9 * (last - first):.4g} ns apart, so a path longer than "
-        f"{last * SPEED_OF_LIGHT:.3g} m is predicted wrongly between them, and some may reach {longest:.3g} m; "
+        f"{last * SPEED_OF_LIGHT:.3g} m can be predicted wrongly between them, and paths may reach {longest:.3g} m; "
         "put the pilots closer together"
     )
 
