@@ -7,13 +7,14 @@ from xlsim.version import __version__
 TYPE_CHECKING = False  # not from typing, whose import would delay the command's handling of Ctrl-C
 if TYPE_CHECKING:
     from xlsim.api.drawing import draw_trial, trials
-    from xlsim.api.estimating import asagm, estimate, smr_omp
+    from xlsim.api.estimating import asagm, estimate, held_out_check, smr_omp
+    from xlsim.api.observing import make_observation
     from xlsim.api.plotting import plot
     from xlsim.api.running import run
     from xlsim.drawing.trial import Trial
     from xlsim.errors import InputError, RunError
     from xlsim.estimators.protocol import Estimate
-    from xlsim.measurements.user_observation import make_observation
+    from xlsim.measurements.held_out import HeldOutCheck
     from xlsim.physics.arrays import System
     from xlsim.physics.channel import Channel
     from xlsim.physics.metrics import nmse
@@ -30,12 +31,14 @@ else:
         "asagm": "api.estimating",
         "draw_trial": "api.drawing",
         "estimate": "api.estimating",
+        "held_out_check": "api.estimating",
         "plot": "api.plotting",
         "run": "api.running",
         "smr_omp": "api.estimating",
         "trials": "api.drawing",
         "Channel": "physics.channel",
         "Estimate": "estimators.protocol",
+        "HeldOutCheck": "measurements.held_out",
         "InputError": "errors",
         "Observation": "physics.observation",
         "Path": "physics.paths",
@@ -46,7 +49,7 @@ else:
         "System": "physics.arrays",
         "Trial": "drawing.trial",
         "load_scenario": "scenario.loading",
-        "make_observation": "measurements.user_observation",
+        "make_observation": "api.observing",
         "nmse": "physics.metrics",
         "read_results": "results.hdf5",
     }
@@ -63,6 +66,7 @@ else:
 __all__ = [
     "Channel",
     "Estimate",
+    "HeldOutCheck",
     "InputError",
     "Observation",
     "Path",
@@ -76,6 +80,7 @@ __all__ = [
     "asagm",
     "draw_trial",
     "estimate",
+    "held_out_check",
     "load_scenario",
     "make_observation",
     "nmse",

@@ -12,7 +12,7 @@ W, F = complex_normal(_RNG, 8, 8), complex_normal(_RNG, 3, 3)
 H = complex_normal(_RNG, 5, 4, 8, 3)  # trial, subcarrier, rx, tx
 Y, UPLINK = W.conj().T @ H @ F, W.conj().T @ H[..., :1]
 BAND = "--set system.subcarriers=4 --set system.bandwidth_hz=1e8"
-LS = "estimate d.npz -o o.npz --estimator ls --noise after-combiner"
+LS = "estimate d.npz -o o.npz --estimator ls --noise after-combiner --no-check"
 
 
 def parts(array, axis):
@@ -29,6 +29,18 @@ READABLE = {
     "named trials": ({"Y": UPLINK[:, 0, :, 0].T, "W": W}, "--axes rx,trial", H[:, 0, :, :1]),
     "digital": ({"Y": H[0, 0] @ F, "F": F}, "", H[0, 0]),
     "digital vector": ({"Y": H[0, 0, :, 0]}, "", H[0, 0, :, :1]),
+    "digital transmitter": ({"Y": W.conj().T @ H[0, 0], "W": W}, "--axes rx,tx", H[0, 0]),
+    "transmitter in the scenario": ({"Y": W.conj().T @ H[0], "W": W}, f"{BAND} --set system.tx.antennas=3", H[0]),
+    "named rows and columns": (
+        {"Y": H[:, 0, :, 0].reshape(5, 2, 4).transpose(2, 0, 1)},
+        "--axes column,trial,row",
+        H[:, 0, :, :1],
+    ),
+    "the scenario's rows and columns": (
+        {"Y": H[0, ..., 0].reshape(4, 2, 4)},
+        f"{BAND} --set system.rx.shape=[2,4]",
+        H[0, ..., :1],
+    ),
     "downlink": ({"Y": H[0, 0, 0] @ F, "F": F}, "", H[0, 0, :1]),
     "subcarriers": ({"Y": Y[0], "W": W, "F": F}, BAND, H[0]),
     "subcarriers last": ({"Y": UPLINK[0, ..., 0].T, "W": W}, BAND, H[0, ..., :1]),
@@ -72,6 +84,17 @@ REFUSED = {
         "not where the scenario puts",
     ),
     "swept spacing": (ONE, "--set sweep.system.rx.spacing_wavelengths=[0.2,0.5]", "the scenario sweeps"),
+    "rows alone": (ONE, "--axes row,tx", "both rx_row and rx_column"),
+    "numbers without a spacing": ({**ONE, "Y": Y[0], "subcarriers": [-2, -1, 1, 2]}, "", "--subcarrier-spacing"),
+    "megahertz": ({**ONE, "Y": Y[0], "frequencies_hz": [2412, 2413, 2414, 2416]}, "", "give hertz"),
+    "other frequencies": (
+        {**ONE, "Y": Y[0], "frequencies_hz": [1e9, 2e9, 3e9, 4e9]},
+        "--set system.frequencies_hz=[2e9,1e9,3e9,4e9]",
+        "are not the scenario's",
+    ),
+    "a stray NaN": ({**ONE, "Y": np.where(np.eye(8, 3), np.nan, Y[0, 0])}, "", "first at row 1, column 1"),
+    "calibration": ({**ONE, "rx_calibration": np.ones(7)}, "", "must be 8 complex gains"),
+    "mixed polarisations": ({**ONE, "rx_positions": np.arange(8) // 2 * 0.0025}, "", "beams in W mix"),
     "unknown axis": (ONE, "--axes rx,beam", "'beam' is not an axis"),
     "no Y": ({"received": Y[0, 0]}, "", "it holds received; name yours with --variable"),
 }
@@ -92,6 +115,11 @@ def test_what_does_not_fit_is_refused(cli, folder, arrays, flags, message):
         ({**ONE, "Y": 0 * Y[0, 0]}, "warning: Y is all zeros"),
         ({"Y": Y[0, 0], "Wrf": W, "F": F}, "warning: the file has no W; if Wrf is the combiner"),
         (ONE, "a half-wavelength line (assumed"),
+        ({"Y": H[0, 0]}, "warning: Y's axis of 3 was taken as transmit antennas"),
+        ({"Y": H[0, 0] * np.arange(8)[:, None], "F": F}, "warning: Y is exactly zero for 1 rx antenna"),
+        ({"Y": H[0], "subcarriers": 4, "bandwidth_hz": 1e8}, "--axes subcarrier,rx,tx if they are transmit antennas"),
+        ({**ONE, "xyz": np.ones((3, 8))}, "give --variable rx_positions=xyz"),
+        ({**ONE, "rx_positions": 2.5 * np.arange(8)}, "positions are in metres, not millimetres"),
         ({"Y": H[0, 0], "F": F}, "no W in the file, so fully digital"),
     ],
 )
@@ -105,8 +133,10 @@ def test_the_data_overrule_a_scenario_that_states_only_sizes(cli, variables):
     cli("generate small.yaml -o d.npz --set system.rx.rf_chains=8 --set system.rx.beams=16")
     if variables:
         np.savez("d.npz", **{name: np.load("d.npz")[name] for name in variables})
-    cli("estimate d.npz -o alone.npz --estimator asagm-smr-omp --noise shared")
-    printed = " ".join(cli("estimate d.npz -o o.npz --estimator asagm-smr-omp --scenario starter").split())
+    cli("estimate d.npz -o alone.npz --estimator asagm-smr-omp --noise shared --no-check")
+    printed = " ".join(
+        cli("estimate d.npz -o o.npz --estimator asagm-smr-omp --scenario starter --noise shared").split()
+    )
     assert "system.rx: antennas is 16, not 128; rf_chains is 8, not 4; beams is 16, not 64" in printed
     assert "system.tx: antennas is 12, not 128; beams is 6, not 64" in printed
     np.testing.assert_array_equal(np.load("o.npz")["H"], np.load("alone.npz")["H"])
@@ -126,7 +156,7 @@ def test_the_scenarios_carrier_wins_over_the_files_with_a_warning(cli):
 
 def test_a_stack_of_one_shows_its_paths(cli):
     cli("generate small.yaml --trials 1 -o d.npz")
-    assert "Found" in cli("estimate d.npz -o o.npz")
+    assert "Found" in cli("estimate d.npz -o o.npz --estimator omp")
 
 
 @pytest.mark.parametrize("suffix", ["npz", "mat"])
@@ -197,7 +227,7 @@ def test_a_generated_file_describes_its_own_link(cli, folder, suffix):
     (folder / "spy.py").write_text(SPY)
     cli(f"generate s.yaml -o d.{suffix}")
     for name, flags in (("alone", ""), ("with", "--scenario s.yaml")):
-        printed = cli(f"estimate d.{suffix} -o {name}.npz --estimator spy.py:spy {flags}")
+        printed = cli(f"estimate d.{suffix} -o {name}.npz --estimator spy.py:spy --no-check {flags}")
         assert "Noise: per-slot (from the file)" in printed
         assert "assumed" not in printed.partition("Transmitter")[0]
         assert "in 4 of 4 measurements, paths explain little" in printed

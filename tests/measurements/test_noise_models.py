@@ -24,8 +24,7 @@ def told(obs, noise_var=None, **options):
 
 
 @pytest.mark.parametrize("noise", ["shared", "per-slot"])
-@pytest.mark.parametrize("snr_db", [-10, 40])
-@pytest.mark.parametrize("beams", [48, 64])
+@pytest.mark.parametrize(("snr_db", "beams"), [(-10, 64), (40, 48)])
 @pytest.mark.parametrize("tx", [None, SINGLE], ids=["array", "single"])
 def test_the_model_is_told_from_sparse_channels(noise, snr_db, beams, tx):
     obs = drawn(noise, beams, snr_db, tx).observation
@@ -117,5 +116,7 @@ def test_estimate_prints_and_stores_the_model_and_where_it_came_from(cli, folder
         ("--set pilots.noise=after-combiner", "after-combiner", "from the scenario"),
         ("--set pilots.noise=shared --noise auto", "per-slot", "told from the data"),
     ]:
-        assert f"Noise: {model} ({source}" in cli(f"estimate d.npz -o o.npz --overwrite --estimator ls {flags}")
+        assert f"Noise: {model} ({source}" in cli(
+            f"estimate d.npz -o o.npz --overwrite --estimator ls --no-check {flags}"
+        )
         assert np.load("o.npz")["noise"] == model

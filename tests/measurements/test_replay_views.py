@@ -6,6 +6,7 @@ import pytest
 import xlsim
 from xlsim.results.plots.channel_views import views
 from xlsim.results.plots.trial_figure import draw_trial
+from xlsim.scenario.sections.system import SystemSettings
 
 LINE, SINGLE, PLANE = {"antennas": 64}, {"antennas": 1}, {"shape": [6, 8]}
 BAND = {"bandwidth_hz": 1e8, "subcarriers": 16}
@@ -29,6 +30,14 @@ def test_every_map_peaks_where_its_path_is_marked(system):
         power = view.power(H.reshape(-1, *H.shape[-2:]))
         for axis, index in zip((view.y, view.x), np.unravel_index(power.argmax(), power.shape), strict=True):
             assert axis.values[index] == pytest.approx(axis.of_path(path), abs=0.025 * np.ptp(axis.values))
+
+
+def test_opposite_polarisations_do_not_cancel_in_a_map():
+    places = np.outer(np.arange(16) // 2, [0.0025, 0]).tolist()
+    system = SystemSettings(rx={"positions": places}, tx=SINGLE).build()
+    (view,), same = views(system, []), np.ones((1, 16, 1))
+    np.testing.assert_allclose(view.power(same * np.tile([[1], [-1]], (8, 1))), view.power(same))
+    assert view.power(same).max() > 1
 
 
 def test_the_parts_and_the_visible_regions_are_drawn():

@@ -1,5 +1,6 @@
 """Estimating one channel."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +13,8 @@ from xlsim.estimators.binding import require_lines, require_memory
 from xlsim.estimators.nlos_stages import SmrOmpStage
 from xlsim.estimators.protocol import Estimate, Setup
 from xlsim.fields import validated
+from xlsim.measurements.estimating import TAKEN_AS_SIGNAL, fit
+from xlsim.measurements.held_out import HeldOutCheck, check_held_out
 from xlsim.physics.channel import Channel
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation, whiten
@@ -25,13 +28,23 @@ def estimate(
     """Call one estimator, named as in a scenario, with its options. Only a genie is given `truth`.
 
     The preparation is kept for later calls, for as long as the options, the system and the estimator stay the same.
+    If the method takes all of Y for noise of unknown variance, it is called again with none, and a warning says so.
     """
     _require_observation(obs)
     if not (isinstance(method, str) or callable(method) or hasattr(method, "estimate")):
         raise InputError(f"method must be a name, a function or a class, not {type(method).__name__}")
     if truth is not None and not (isinstance(truth, Channel) and truth.H.shape == obs.system.channel_shape):
         raise InputError(f"truth must be a Channel whose H has the shape {obs.system.channel_shape}")
-    return estimate_again(method, options, obs, truth)
+    found, is_all_signal = fit(lambda each: estimate_again(method, options, each, truth), obs)
+    if is_all_signal:
+        warnings.warn(TAKEN_AS_SIGNAL, stacklevel=2)
+    return found
+
+
+def held_out_check(obs: Observation, method: str | Callable[..., Any] = "gridless", **options: Any) -> HeldOutCheck:
+    """Estimate as `estimate` does; then fit three quarters of the beams, and see how well that predicts the rest."""
+    whole = estimate(obs, method, **options)
+    return check_held_out(lambda each: estimate_again(method, options, each, None), obs, whole)
 
 
 def asagm(obs: Observation, **options: Any) -> Estimate:

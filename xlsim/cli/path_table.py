@@ -52,6 +52,9 @@ def _groups(paths: Sequence["Path"], system: "System") -> Iterator[list[Column]]
         return numbers(header, [getattr(path, name) for path in paths])
 
     ends = [(end, array) for end, array in (("rx", system.rx), ("tx", system.tx)) if array.antennas > 1]
+    for end, _ in ends:
+        ports = [getattr(path, f"{end}_polarisation") for path in paths]
+        yield numbers(f"{end.title()}\npol.", [math.nan if each is None else each for each in ports], ".0f")
     yield numbers("Gain\n(dB)", [20 * math.log10(abs(path.gain) + 1e-300) for path in paths], ".1f")
     for end, _ in ends:
         second = attribute(f"{end.title()}\ndir. y", f"{end}_direction_y")

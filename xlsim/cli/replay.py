@@ -68,7 +68,9 @@ def replay(
 
 def _explain_differences(paths: Sequence["TruePath"], system: "System") -> None:
     """Where a perfect estimate would still not list the true values."""
-    if system.subcarriers > 1:
-        say(f"These subcarriers show a delay only modulo {1e9 * system.subcarriers / system.bandwidth_hz:.4g} ns.")
+    from xlsim.physics.band import typical_spacing
+
+    if len(pilots := system.on_pilots().frequencies_hz) > 1:
+        say(f"These subcarriers show a delay only modulo {1e9 / typical_spacing(pilots):.4g} ns.")
     if 1 in (system.rx.antennas, system.tx.antennas) and sum(not math.isnan(path.range_m) for path in paths) > 1:
         say("A scattered path's true range is both legs; one array sees only its own.")

@@ -1,17 +1,19 @@
 """Which axis of a user's Y, W and F is which."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations, product
 from typing import Literal
 
 from xlsim.errors import InputError
-from xlsim.matrices.axes import COMPLEX, TRIAL, Axes, fit_stated, fit_usual, listed
+from xlsim.matrices.axes import COMPLEX, TRIAL, Axes, Sizes, fit_stated, fit_usual, listed
 from xlsim.matrices.reading import StoredArray
 
 TrialAxis = Literal["first", "last"]
-SUBCARRIER = "subcarrier"
-AXIS_NAMES = (TRIAL, "rx", "tx", SUBCARRIER, COMPLEX)
+SUBCARRIER, POLARISATION = "subcarrier", "polarisation"
+# The two axes that may stand in for each end's one.
+GRID_AXES = {"rx": ("rx_row", "rx_column"), "tx": ("tx_row", "tx_column")}
+AXIS_NAMES = (TRIAL, "rx", "tx", SUBCARRIER, COMPLEX, POLARISATION, *GRID_AXES["rx"], *GRID_AXES["tx"])
 BEAM_AXES = ("antenna", "beam")
 
 
@@ -22,6 +24,8 @@ class Hints:
     Attributes:
         axes: The names of Y's axes.
         rx_antennas: The length of Y's rx axis if there is no W.
+        tx_antennas: The length of its tx axis if there is no F.
+        grids: The rows and columns of each end that has them.
         subcarriers_lead: Whether subcarriers are known to come just before the rx axis, as `generate` puts them.
     """
 
@@ -29,6 +33,8 @@ class Hints:
     trial_axis: TrialAxis | None = None
     subcarriers: int | None = None
     rx_antennas: int | None = None
+    tx_antennas: int | None = 1
+    grids: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     subcarriers_lead: bool = False
 
 
@@ -46,7 +52,7 @@ class _Beams:
 def find_axes(Y: StoredArray, W: StoredArray | None, F: StoredArray | None, hints: Hints) -> list[Axes] | None:
     """The axes of Y, W and F; None if the shapes do not fit. Raises InputError if they fit in several ways."""
     combiners = list(_readings(W, hints)) if W else [_Beams((), hints.rx_antennas)]
-    precoders = list(_readings(F, hints)) if F else [_Beams((), 1)]
+    precoders = list(_readings(F, hints)) if F else [_Beams((), hints.tx_antennas)]
     fits: dict[tuple[int, ...], list[list[Axes]]] = {}
     for combiner, precoder in product(combiners, precoders):
         for axes in _received_axes(Y, combiner, precoder, hints):
@@ -111,13 +117,30 @@ def _received_axes(Y: StoredArray, combiner: _Beams, precoder: _Beams, hints: Hi
     trials, side = stacks.pop() if stacks else (None, hints.trial_axis)
     sizes = {"rx": combiner.beams, "tx": precoder.beams, TRIAL: trials, SUBCARRIER: hints.subcarriers}
     if hints.axes:
-        return fit_stated(Y.shape, hints.axes, sizes)
+        ports = 2 if POLARISATION in hints.axes else None
+        split = tuple(end for end, names in GRID_AXES.items() if names[0] in hints.axes)
+        return fit_stated(Y.shape, hints.axes, {**_split_sizes(sizes, split, hints), POLARISATION: ports})
     # Sizes cannot reveal a transposed square matrix, so rx always comes before tx.
     singles: list[Axes] = [("rx", "tx")]
     if (hints.subcarriers or 1) > 1:
         singles = [(SUBCARRIER, "rx", "tx"), ("rx", "tx", SUBCARRIER), ("rx", SUBCARRIER, "tx")]
         singles = singles[:1] if hints.subcarriers_lead else singles
     orders = [*singles, *(order for single in singles for order in _with_trials(single, side))]
-    # Received pilots are hardly ever real, so a real Y's axis of 2 holds its two parts rather than two trials.
-    parts = [] if Y.is_complex or trials else fit_usual(Y, _with_parts(orders), sizes)
-    return parts or fit_usual(Y, orders, sizes)
+    gridded = [end for end, beams in (("rx", combiner), ("tx", precoder)) if end in hints.grids and not beams.axes]
+    for split in (chosen for count in range(len(gridded) + 1) for chosen in combinations(gridded, count)):
+        own: list[Axes] = [
+            tuple(part for name in order for part in (GRID_AXES[str(name)] if name in split else (name,)))
+            for order in orders
+        ]
+        lengths = _split_sizes(sizes, split, hints)
+        # Received pilots are hardly ever real, so a real Y's axis of 2 holds its two parts rather than two trials.
+        parts = [] if Y.is_complex or trials else fit_usual(Y, _with_parts(own), lengths)
+        if fitting := parts or fit_usual(Y, own, lengths):
+            return fitting
+    return []
+
+
+def _split_sizes(sizes: Sizes, ends: Sequence[str], hints: Hints) -> Sizes:
+    """With rows and columns in place of these ends' axes."""
+    split = {name: size for end in ends for name, size in zip(GRID_AXES[end], hints.grids.get(end, ()), strict=False)}
+    return {name: size for name, size in sizes.items() if name not in ends} | split

@@ -1,1 +1,1 @@
-"""A user's own measurements: read, describe, check, estimate, write."""
+"""A user's own measurements, which go one way: `reading`, `describing`, `checking`, `estimating`, `writing`."""

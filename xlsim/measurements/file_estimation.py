@@ -1,39 +1,60 @@
-"""Estimating channels from a user's file of measurements."""
+"""A file's measurements through every step but the writing."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from xlsim.errors import InputError, RunError
 from xlsim.estimators.binding import failure_message
 from xlsim.estimators.protocol import Estimate
-from xlsim.matrices.axes import TRIAL
-from xlsim.matrices.measurement_axes import SUBCARRIER, Hints, TrialAxis
-from xlsim.matrices.measurement_stack import MeasurementStack, Variables
+from xlsim.matrices.measurement_stack import Variables
 from xlsim.matrices.reading import ArrayFile
 from xlsim.matrices.writing import MOST_BYTES
-from xlsim.measurements.noise.choice import NoiseChoice, choose_noise
-from xlsim.measurements.recorded_link import Overrides, carrier_warnings, link_noise, link_settings
-from xlsim.measurements.user_arrays import chains_are_known, overruled, stated_antennas
-from xlsim.measurements.user_observation import check_band, check_not_swept, checked_observation
+from xlsim.measurements.checking import Checked, check
+from xlsim.measurements.describing import Overrides, recorded_link, with_axes
+from xlsim.measurements.estimating import explained_share, fit, is_empty
+from xlsim.measurements.held_out import HeldOutCheck, check_held_out
+from xlsim.measurements.link import Link, stated_link
+from xlsim.measurements.noise.choice import MOST_MEASUREMENTS, NoiseChoice, choose_noise
+from xlsim.measurements.noise.level import from_empty_delays, from_repeats
+from xlsim.measurements.reading import Reading, Recording
 from xlsim.physics.arrays import System
 from xlsim.physics.observation import Observation
 from xlsim.scenario.schema import Scenario
-from xlsim.scenario.sections.system import SystemSettings
 from xlsim.standalone.estimator import StandaloneEstimator
+
+# So many measurements of a stack, evenly spread, are checked on held-out beams.
+MOST_CHECKED = 8
 
 
 @dataclass(frozen=True)
-class Reading:
-    """The flags that say how to read a file."""
+class Outcome:
+    """What became of one measurement.
 
-    axes: tuple[str, ...] | None = None
-    trial_axis: TrialAxis | None = None
-    variables: Mapping[str, str] = field(default_factory=dict)
-    conjugate: bool = False
-    overrides: Overrides = field(default_factory=Overrides)
+    Attributes:
+        noise_var: As the estimator was told it.
+        noise_origin: "the file", "empty delays" or "repeats"; None if the variance is not known.
+        is_all_signal: Whether Y was taken as signal, because its noise could not be told from the channel.
+        is_empty: Whether the estimate is as good as zero, though Y is not.
+        explained: The share of Y's power that the estimate accounts for.
+        dead: As in `Checked`.
+        check: None if this measurement was not checked.
+    """
+
+    estimate: Estimate
+    pilot_subcarriers: tuple[int, ...]
+    noise_var: float | None = None
+    noise_origin: str | None = None
+    is_all_signal: bool = False
+    is_empty: bool = False
+    explained: float = math.nan
+    dead: dict[str, list[int]] = field(default_factory=dict)
+    check: HeldOutCheck | None = None
 
 
 @dataclass(frozen=True)
@@ -41,129 +62,127 @@ class Estimated:
     """A file's estimates, and how the file was understood.
 
     Attributes:
-        settings: Their `model_fields_set` tell what was stated, by the user or the file, from what was assumed.
-        noise_source: Where the noise model was stated; None if it was told from the data.
-        noise_given: Whether the file had a noise variance.
-        stack: For its axes and which variables it has; it can no longer be read.
-        estimates: None for a measurement that was skipped, being all zeros.
+        system: That of the first measurement.
+        recording: For its axes and which variables it has; it can no longer be read.
+        outcomes: By the measurement's index, without those that were skipped for being all zeros or NaN.
+        first: The first measurement as it was estimated, and its estimate with the remainder, for drawing.
     """
 
     label: str
     system: System
-    settings: SystemSettings
+    link: Link
     noise: NoiseChoice
-    noise_source: str | None
-    noise_given: bool
-    stack: MeasurementStack
-    estimates: list[Estimate | None]
+    recording: Recording
+    outcomes: dict[int, Outcome]
+    first: tuple[Observation, Estimate]
     warnings: list[str]
 
 
-def estimate_file(data: Path, scenario: Scenario, reading: Reading) -> Estimated:
+def estimate_file(
+    data: Path, scenario: Scenario, reading: Reading, overrides: Overrides, is_checked: bool
+) -> Estimated:
     """Use the scenario's geometry, band and first estimator. The arrays' sizes come from the data."""
-    check_not_swept(scenario)
-    entry = scenario.estimators[0]
+    entry, stated = scenario.estimators[0], stated_link(scenario)
     with ArrayFile(data) as file:
         variables = Variables(file, reading.variables)
-        link = _Link(variables, link_settings(scenario, variables), reading)
-        stated, source = link_noise(scenario, variables, reading.overrides)
+        link = recorded_link(stated, variables, overrides, reading.conjugate)
+        recording = Recording(variables, link, reading)
+        with _located(str(data)):
+            link = with_axes(link, recording.stack)
         estimator = StandaloneEstimator(
             entry.method, entry.options, scenario._origins.folders, scenario.channel.nlos_paths
         )
-        with link.located():
-            first = link.observation(link.used[0])
-        if 16 * link.stack.count * math.prod(first.system.channel_shape) > MOST_BYTES:
-            raise InputError(f"{data}: its estimates would take more than {MOST_BYTES / 1e9:g} GB; split the stack")
-        chains_known = chains_are_known(link.settings.rx, first.system.rx)
-        with link.located():
-            noise = choose_noise(map(link.observation, link.used), stated, chains_known)
-        estimates: list[Estimate | None] = [None] * link.stack.count
-        for index in link.used:
-            with link.located():
-                obs = noise.applied(link.observation(index))
-            try:
-                # The remainder is as large as H, and is not written.
-                estimate = replace(estimator(obs), remainder=None)
-            except InputError:
-                raise
-            except (Exception, SystemExit) as error:
-                raise RunError(f"{entry.name} failed on {link.place(index)}: {failure_message(error)}") from error
-            estimates[index] = _conjugated(estimate) if reading.conjugate else estimate
-        warnings = [*carrier_warnings(scenario, variables, reading.overrides), *link.warnings]
-    warnings += overruled(scenario.system, obs.system)
-    given, origin = obs.noise_var is not None, source if stated else None
-    return Estimated(entry.name, obs.system, link.settings, noise, origin, given, link.stack, estimates, warnings)
-
-
-def _conjugated(estimate: Estimate) -> Estimate:
-    paths = tuple(replace(path, gain=path.gain.conjugate()) for path in estimate.paths)
-    return replace(estimate, H=estimate.H.conj(), paths=paths)
-
-
-class _Link:
-    """A file's measurements as observations.
-
-    Attributes:
-        used: The measurements that are not all zeros; the first alone if there is no other.
-    """
-
-    def __init__(self, variables: Variables, settings: SystemSettings, reading: Reading) -> None:
-        self._path, self._latest = variables.path, 0
-        subcarriers = settings.subcarriers if "subcarriers" in settings.model_fields_set else None
-        is_generated = variables.reals("noise_model") is not None
-        hints = Hints(reading.axes, reading.trial_axis, subcarriers, stated_antennas(settings.rx), is_generated)
-        self.stack = MeasurementStack(variables, hints, reading.conjugate)
-        self.settings = settings.model_copy(update={"subcarriers": self.stack.Y.shape[0]})
-        self.warnings: list[str] = []
-        if not self.stack.W and (other := variables.could_be_beams(self.stack.Y.shape[1])):
-            self.warnings.append(f"the file has no W; if {other} is the combiner, give --variable W={other}")
-        self._check_band()
-        if not self.stack.trials_are_certain:
-            self._doubt_trials()
-        self.used, is_real = [], True
-        for index in range(self.stack.count):
-            received = self.stack.Y.read(index)
-            self.used += [index] * bool(received.any())
-            is_real = is_real and not received.imag.any()
-        if not self.used:
-            self.used = [0]
-            self.warnings.append("Y is all zeros")
-        elif is_real:
-            self.warnings.append(
-                "Y has no imaginary part, which received pilots should have; if it is kept apart, call the two "
-                "variables Y_real and Y_imag, or name their axis of 2 `complex` in --axes"
+        observations = _Observations(recording, link)
+        outcomes, first, warnings = {}, None, dict.fromkeys([*link.warnings, *recording.warnings])
+        for index in recording.used:
+            checked, obs, origin = observations[index]
+            with _failing(f"{entry.name} failed on {recording.place(index)}"):
+                estimate, is_all_signal = fit(estimator, obs)
+            first = first or (obs, estimate)
+            warnings |= dict.fromkeys([*checked.warnings, *checked.overruled(stated.settings)])
+            outcomes[index] = Outcome(
+                replace(estimate, remainder=None),  # it is as large as H, and is not written
+                obs.system.pilot_subcarriers,
+                *(obs.noise_var, origin, is_all_signal, is_empty(obs, estimate), explained_share(obs, estimate)),
+                checked.dead,
             )
+        # After all the whole fits, so that the estimator is prepared for fewer beams only once.
+        for index in _spread(recording.used) if is_checked else ():
+            result = check_held_out(estimator, observations[index][1], outcomes[index].estimate)
+            outcomes[index] = replace(outcomes[index], estimate=result.estimate, check=result)
+    assert first is not None
+    outcomes = _without_doubted_forecasts(outcomes)
+    noise = observations.noise
+    return Estimated(entry.name, observations.system, link, noise, recording, outcomes, first, list(warnings))
 
-    def _check_band(self) -> None:
-        if (count := self.settings.subcarriers) > 1 and not self.settings.bandwidth_hz:
-            raise InputError(
-                f"{self._path}: Y has {count} subcarriers, whose band is not known; give --scenario, or "
-                "--set system.bandwidth_hz=400e6 with your own value"
-            )
-        check_band(self.settings)
 
-    def _doubt_trials(self) -> None:
-        """Only Y's shape suggests trials, and subcarriers or transmit beams would look the same."""
-        axes, count = [name for name in self.stack.Y.axes if name], self.stack.count
-        as_trials, as_subcarriers = (",".join(axes).replace(TRIAL, name) for name in (TRIAL, SUBCARRIER))
-        advice = f"give --axes {as_trials} if they are trials, or --axes {as_subcarriers} if they are subcarriers"
-        may_lack_F = not self.stack.F and "tx" not in axes and stated_antennas(self.settings.tx) != 1
-        if may_lack_F or self.settings.bandwidth_hz:
-            advice += "; transmit beams need F" * may_lack_F
-            raise InputError(f"{self._path}: Y has an axis of {count} that nothing explains; {advice}")
-        self.warnings.append(f"Y's axis of {count} was taken as separate measurements; {advice}")
+class _Observations:
+    """A recording's measurements, checked, under one noise model, and with their noise's variance if it shows."""
 
-    def place(self, index: int) -> str:
-        return f"{self._path}, measurement {index + 1}" if self.stack.stacked else str(self._path)
+    def __init__(self, recording: Recording, link: Link) -> None:
+        self._recording, self._link = recording, link
+        first = self._checked(recording.used[0])
+        if 16 * recording.stack.count * math.prod(first.obs.system.channel_shape) > MOST_BYTES:
+            raise InputError(f"{recording.path}: its estimates would take more than {MOST_BYTES / 1e9:g} GB; split it")
+        sample = [first, *map(self._checked, recording.used[1:MOST_MEASUREMENTS])]
+        with _located(str(recording.path)):
+            self.noise = choose_noise(map(Checked.for_noise_choice, sample), link.noise, first.chains_known)
+            self.system = self.noise.applied(first.obs).system
 
-    @contextmanager
-    def located(self) -> Iterator[None]:
-        """Name the measurement that was read last in an error."""
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self.place(self._latest)}: {error}") from None
+    def __getitem__(self, index: int) -> tuple[Checked, Observation, str | None]:
+        """Also where the variance comes from."""
+        checked = self._checked(index)
+        obs = self._settled(index, checked)
+        if obs.noise_var is not None:
+            return checked, obs, "the file"
+        if (variance := from_empty_delays(obs)) is not None:
+            return checked, replace(obs, noise_var=variance), "empty delays"
+        if (variance := self._variance_of_repeats) is not None:
+            return checked, replace(obs, noise_var=variance), "repeats"
+        return checked, obs, None
 
-    def observation(self, index: int) -> Observation:
-        self._latest = index
-        return checked_observation(*self.stack.read(index), self.settings)
+    @cached_property
+    def _variance_of_repeats(self) -> float | None:
+        return from_repeats(map(self._settled, self._recording.used[:MOST_MEASUREMENTS]))
+
+    def _checked(self, index: int) -> Checked:
+        measurement = self._recording[index]
+        with _located(self._recording.place(index)):
+            return check(measurement, self._link)
+
+    def _settled(self, index: int, checked: Checked | None = None) -> Observation:
+        checked = checked or self._checked(index)
+        with _located(self._recording.place(index)):
+            return checked.under(self.noise)
+
+
+def _spread(indices: list[int]) -> list[int]:
+    return [indices[round(at)] for at in np.linspace(0, len(indices) - 1, min(len(indices), MOST_CHECKED))]
+
+
+def _without_doubted_forecasts(outcomes: dict[int, Outcome]) -> dict[int, Outcome]:
+    """If a quarter of the sample's forecasts are contradicted, those that were not checked are no better."""
+    verdicts = [each.check.contradicts_forecast for each in outcomes.values() if each.check]
+    if not any(verdicts) or 4 * sum(verdicts) < len(verdicts):
+        return outcomes
+    return {
+        at: replace(each, estimate=replace(each.estimate, predicted_nmse=math.nan)) for at, each in outcomes.items()
+    }
+
+
+@contextmanager
+def _located(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+@contextmanager
+def _failing(subject: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise RunError(f"{subject}: {failure_message(error)}") from error

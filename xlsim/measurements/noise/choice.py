@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from xlsim.errors import InputError
+from xlsim.measurements.beams import INDEPENDENCE, rank
 from xlsim.measurements.noise.evidence import Candidate, Evidence
 from xlsim.measurements.noise.residuals import beyond_fit, beyond_low_rank, columns
 from xlsim.measurements.noise.rivals import SHARED, Rivals, combiner_blocks, slots_are_independent
-from xlsim.measurements.user_arrays import INDEPENDENCE, rank
 from xlsim.physics.metrics import energy
 from xlsim.physics.noise import NoiseModel
 from xlsim.physics.observation import Observation

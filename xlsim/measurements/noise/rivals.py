@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from xlsim.measurements.beams import rank
 from xlsim.measurements.noise.evidence import Basis, Candidate
-from xlsim.measurements.user_arrays import rank
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from xlsim.physics.arrays import AntennaArray, System
+from xlsim.physics.band import delay_window
 from xlsim.physics.blocks import hermitian
+from xlsim.physics.layouts import Layout
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import Path, phasors
 
@@ -43,6 +46,8 @@ def views(system: System, paths: Sequence[Path]) -> list[View]:
     Args:
         paths: Those that the curvature axis should reach.
     """
+    if system.has_polarisations:
+        return _over_polarisations(system, paths)
     ends = [_End(name, array) for name, array in (("rx", system.rx), ("tx", system.tx)) if array.antennas > 1]
     if len(ends) == 2 and all(end.is_line for end in ends):
         chosen = [View(ends[1].x, ends[0].x, partial(_both_directions, ends[0], ends[1]))]
@@ -53,6 +58,21 @@ def views(system: System, paths: Sequence[Path]) -> list[View]:
         delays = _delay_axis(system)
         chosen.append(View(end.x, delays, partial(_direction_and_delay, system, end, delays.values)))
     return chosen
+
+
+def _over_polarisations(system: System, paths: Sequence[Path]) -> list[View]:
+    """Their powers add; their amplitudes could cancel."""
+
+    def part(array: AntennaArray, ports: Indices) -> AntennaArray:
+        return replace(array, layout=Layout(array.coordinates[ports]), rf_chains=1)
+
+    pairs = list(product(system.rx.layout.ports, system.tx.layout.ports))
+    apart = [views(replace(system, rx=part(system.rx, rx), tx=part(system.tx, tx)), paths) for rx, tx in pairs]
+
+    def power(alike: Sequence[View], H: Complexes) -> Reals:
+        return np.asarray(sum(view.power(H[:, rx[:, None], tx]) for view, (rx, tx) in zip(alike, pairs, strict=True)))
+
+    return [replace(alike[0], power=partial(power, alike)) for alike in zip(*apart, strict=True)]
 
 
 class _End:
@@ -136,15 +156,15 @@ def _delay_axis(system: System) -> Axis:
     """Subcarriers cannot tell delays apart that differ by the inverse of their spacing."""
     if system.subcarriers == 1:
         return Axis("", np.array([-1.0, 1.0]), lambda _: 0.0)
-    period = 1e9 * system.subcarriers / system.bandwidth_hz
-    # It starts early, so that a path without delay is not cut in two.
-    start = -period / 16
-    values = start + np.linspace(0, period, max(2 * system.subcarriers, 64) + 1)
+    start, end = (1e9 * delay for delay in delay_window(system.frequencies_hz))
+    period, resolved = end - start, int(1e-9 * (end - start) * np.ptp(system.frequencies_hz) + 1.5)
+    values = np.linspace(start, end, max(2 * min(resolved, 4 * system.subcarriers), 64) + 1)
     return Axis(f"Delay (ns, modulo {period:.4g})", values, lambda path: (1e9 * path.delay_s - start) % period + start)
 
 
 def _direction_and_delay(system: System, end: _End, delays_ns: Reals, H: Complexes) -> Reals:
     turns = 1e-9 * delays_ns[:, None] * (system.frequencies_hz - system.carrier_hz)
-    responses = np.tensordot(phasors(2 * np.pi * turns) * _hann(len(H)), H, 1)
+    taper = _hann(len(H))[system.frequencies_hz.argsort().argsort()]
+    responses = np.tensordot(phasors(2 * np.pi * turns) * taper, H, 1)
     rows = (row.reshape(len(row), len(delays_ns), -1).sum(axis=2) for row in end.powers(end.columns(responses)))
     return np.asarray(sum(rows)).T

@@ -1,13 +1,19 @@
 """The array behind a user's W or F: its subarrays from the matrix, and its geometry from the scenario."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xlsim.errors import InputError, counted
-from xlsim.physics.arrays import AntennaArray, System
+from xlsim.fields import validated
+from xlsim.physics.arrays import AntennaArray
 from xlsim.physics.ndarrays import Complexes, Indices
-from xlsim.scenario.sections.system import ArraySettings, SystemSettings
+from xlsim.physics.observation import Observation
+from xlsim.scenario.sections.system import ArraySettings
+
+Mask = NDArray[np.bool]
 
 GEOMETRY_KEYS = frozenset({"shape", "spacing_wavelengths", "tiles", "tile_gap_wavelengths", "positions"})
 # Whitening squares a combiner's condition number, so beams closer to dependence than this cannot be told apart.
@@ -27,17 +33,14 @@ def is_binding(settings: ArraySettings) -> bool:
     return bool(settings.model_fields_set & {*GEOMETRY_KEYS, "connection"})
 
 
-def overruled(settings: SystemSettings, system: System) -> list[str]:
-    """A warning for each end whose stated sizes are not those that the data showed."""
-    warnings = []
-    for end, stated, array in (("rx", settings.rx, system.rx), ("tx", settings.tx, system.tx)):
-        if differences := [
-            f"{name} is {getattr(array, name)}, not {getattr(stated, name)}"
-            for name in ("antennas", "rf_chains", "beams")
-            if name in stated.model_fields_set and getattr(stated, name) != getattr(array, name)
-        ]:
-            warnings.append(f"the data overrule the scenario's system.{end}: {'; '.join(differences)}")
-    return warnings
+def overruled(end: str, stated: ArraySettings, array: AntennaArray) -> list[str]:
+    """A warning if the stated sizes are not those that the data showed."""
+    differences = [
+        f"{name} is {getattr(array, name)}, not {getattr(stated, name)}"
+        for name in ("antennas", "rf_chains", "beams")
+        if name in stated.model_fields_set and getattr(stated, name) != getattr(array, name)
+    ]
+    return [f"the data overrule the scenario's system.{end}: {'; '.join(differences)}"] if differences else []
 
 
 def chains_are_known(settings: ArraySettings, array: AntennaArray) -> bool:
@@ -89,6 +92,35 @@ def array_behind(
     settings = settings.model_copy(update=shown)
     settings.check(key)
     return settings.build(wavelength), order
+
+
+def surviving(settings: ArraySettings, beams: Complexes, dead: Mask) -> tuple[ArraySettings, Mask]:
+    """The settings that still hold without the dead beams, and the beams to leave out.
+
+    A fully-connected array's time slots must stay equal, so a slot that has lost more than the others goes whole.
+    """
+    stated, chains = settings.model_dump(exclude_unset=True), _stated_chains(settings)
+    for key in ("rf_chains", "beams", "connection"):
+        stated.pop(key, None)
+    if chains and len(dead) % chains == 0 and np.count_nonzero(beams, axis=0).max() > len(beams) // chains:
+        counts = np.sum(~dead.reshape(-1, chains), axis=1)
+        dead = dead | np.repeat(counts < counts.max(), chains)
+        stated |= {"rf_chains": int(counts.max()), "connection": "full"}
+    return validated(type(settings), stated), dead
+
+
+def with_beams(obs: Observation, Y: Complexes, W: Complexes, F: Complexes) -> Observation:
+    """The same antennas behind other beams. Each array keeps its subarrays or time slots as far as they allow."""
+
+    def behind(array: AntennaArray, name: str, beams: Complexes) -> AntennaArray:
+        count = beams.shape[1]
+        if array.connection == "full":
+            return replace(array, beams=count, rf_chains=min(array.rf_chains, count))
+        possible = [chains for chains, owner in _possible_owners(name, beams).items() if np.all(np.diff(owner) >= 0)]
+        return replace(array, beams=count, rf_chains=max(chains for chains in possible if chains <= array.rf_chains))
+
+    system = replace(obs.system, rx=behind(obs.system.rx, "W", W), tx=behind(obs.system.tx, "F", F))
+    return replace(obs, Y=np.ascontiguousarray(Y), W=W, F=F, system=system)
 
 
 def _possible_owners(name: str, beams: Complexes) -> dict[int, Indices]:
