@@ -78,6 +78,13 @@ def test_paths_get_their_delay_and_phase_on_uneven_pilots(name):
     assert xlsim.nmse(found.H, H) < 0.02
 
 
+def test_bpd_covers_every_direction_when_the_pilots_lie_below_the_carrier():
+    system = link(array((1, 64), 4, 48, 0.4)).with_frequencies(CARRIER * np.array([0.8, 0.82, 0.85]))
+    H = path_matrix(system, (980, 0, 200))
+    found = estimate("bpd", sound(system, H, np.random.default_rng(0), snr_db=40))
+    assert found.paths[0].rx_direction == pytest.approx(-0.98, abs=0.02)
+
+
 def test_a_plug_in_is_called_on_the_pilots_alone():
     def digital(obs):
         assert obs.Y.any()

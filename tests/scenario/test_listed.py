@@ -8,6 +8,7 @@ import pytest
 import xlsim
 from xlsim.errors import InputError
 from xlsim.scenario.cautions import cautions
+from xlsim.scenario.identity import resolved_scenario
 from xlsim.scenario.plan import Plan
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -100,6 +101,19 @@ def test_positions_in_the_wrong_unit_get_a_warning(scale, message):
 def test_a_comb_that_is_too_sparse_for_the_paths_gets_a_warning():
     assert not warnings("comb")
     assert "confuse delays 130.2 ns apart" in warnings("comb", **{"pilots.subcarriers.every": 16})
+
+
+def test_a_bandwidth_beside_listed_frequencies_gets_a_warning():
+    assert "bandwidth_hz has no effect" in warnings(system={"frequencies_hz": [3e9, 4e9], "bandwidth_hz": 1e6})
+
+
+def test_swept_frequencies_keep_their_own_carriers_in_the_results():
+    Path("f.csv").write_text("5e9\n6e9\n")
+    plan = Plan(xlsim.Scenario(estimators="ls", sweep={"system.frequencies_hz": [[3e9, 4e9], "f.csv"]}))
+    Path("f.csv").unlink()
+    again = Plan(xlsim.Scenario(**resolved_scenario(plan)))
+    assert [point.system.carrier_hz for point in again.points] == [3.5e9, 5.5e9]
+    assert again.axes == plan.axes
 
 
 def test_results_of_other_pilots_are_not_resumed(cli):

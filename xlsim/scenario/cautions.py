@@ -34,6 +34,8 @@ def _unused_band(plan: Plan) -> str | None:
     systems = [point.system for point in plan.points]
     if any(system.bandwidth_hz for system in systems) and all(system.subcarriers == 1 for system in systems):
         return "system.bandwidth_hz has no effect on one subcarrier; set system.subcarriers"
+    if any(point.settings.system.bandwidth_hz for point in plan.points) and plan.scenario.system.frequencies_hz:
+        return "system.bandwidth_hz has no effect beside system.frequencies_hz, which is used"
     return None
 
 

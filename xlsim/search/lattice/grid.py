@@ -65,13 +65,15 @@ class Axis:
         self.period = sampling.oversampling * len(self.positions) if len(gaps) and even else None
         self.step = array.wavelength / (sampling.oversampling * self.extent) if len(gaps) else 2.0
         self.outer = self.extent**2 / (2 * array.wavelength * sampling.beta**2) or 1e-30
-        self.rings = round(int(SLACK * self.outer / sampling.min_distance) * max(sampling.ratios)) + 1
+        # The grid holds every atom at the carrier, even if the subcarriers all lie below it.
+        stretch, squint = max(1, *sampling.ratios), max(abs(ratio - 1) for ratio in sampling.ratios)
+        self.rings = round(int(SLACK * self.outer / sampling.min_distance) * stretch) + 1
         curved = sampling.curved_far_atom and self.rings > 1 and array.layout.dimensions == 1
         self.far_curvature = array.wavelength / (4 * self.extent**2) if curved else 0.0
-        last = round(int(SLACK / self.step) * max(sampling.ratios))
+        last = round(int(SLACK / self.step) * stretch)
         self.cells = range(-last, last + 1)
         # Grating lobes are one atom, unless squint parts them by half a cell. The one nearest broadside is kept.
-        if self.period and len(self.cells) > self.period and self.period * (max(sampling.ratios) - 1) < 0.5:
+        if self.period and len(self.cells) > self.period and self.period * squint < 0.5:
             self.cells = range(self.period // 2 + 1 - self.period, self.period // 2 + 1)
 
     @property
