@@ -13,7 +13,13 @@ from xlsim.physics.ray_shapes import ray_shapes
 
 # The check's thresholds were set without this seed.
 SEED = 2026
-SHARP = ("starter", "fig6a", "fig7a", "gridless", "polar-uplink", "beam-squint", "thz-panels")
+# The other bundled scenarios with sharp paths have the link of `starter`.
+SHARP = {
+    "`starter`": ("starter", {}),
+    **{f"`fig7a`, {beams} beams": ("fig7a", {"beams": beams}) for beams in (16, 32)},
+    "`fig5a`, 200 m": ("fig5a", {"distance": 200}),
+    **{f"`{name}`": (name, {}) for name in ("polar-uplink", "beam-squint", "thz-panels", "comb")},
+}
 PANEL = {
     "system": {
         "carrier_hz": 7e9,
@@ -38,8 +44,9 @@ def checked(obs):
 
 
 def false_alarms(_, scaled):
-    def row(name):
-        settings, count = scenario(name, {"snr_db": 10}), scaled(100)
+    def row(case):
+        name, overrides = SHARP[case]
+        settings, count = scenario(name, {"snr_db": 10, **overrides}), scaled(100)
         observations = [xlsim.draw_trial(settings, trial).observation for trial in range(count)]
         checked(observations[0])  # so that neither time includes a preparation
         start = time.process_time()
@@ -49,7 +56,7 @@ def false_alarms(_, scaled):
         known = sum(checked(obs).warns for obs in observations)
         ratio = (time.process_time() - middle) / (middle - start)
         unknown = sum(checked(replace(obs, noise_var=None)).warns for obs in observations)
-        return f"`{name}`", count, known, unknown, f"{ratio:.1f}×"
+        return case, count, known, unknown, f"{ratio:.1f}×"
 
     print_table(["At 10 dB", "Trials", "Warnings", "Without `noise_var`", "Time"], map(row, SHARP))
 
