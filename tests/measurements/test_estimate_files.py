@@ -43,6 +43,7 @@ READABLE = {
     ),
     "downlink": ({"Y": H[0, 0, 0] @ F, "F": F}, "", H[0, 0, :1]),
     "subcarriers": ({"Y": Y[0], "W": W, "F": F}, BAND, H[0]),
+    "a spacing": ({"Y": Y[0], "W": W, "F": F}, "--axes subcarrier,rx,tx --subcarrier-spacing 30kHz", H[0]),
     "subcarriers last": ({"Y": UPLINK[0, ..., 0].T, "W": W}, BAND, H[0, ..., :1]),
     "MATLAB's stack": ({"Y": Y.transpose(2, 3, 1, 0), "W": W, "F": F}, BAND, H),
     "any order": (

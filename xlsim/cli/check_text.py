@@ -11,11 +11,13 @@ from xlsim.physics.arrays import System
 from xlsim.results.statistics import decibels
 
 
-def show_check(checks: Sequence[HeldOutCheck], measurements: int) -> None:
+def show_check(checks: Sequence[HeldOutCheck], measurements: int, is_noise_known: bool) -> None:
     if made := [check for check in checks if not check.obstacle]:
         worst = decibels(max(check.held_out_nmse for check in made))
         sample = f" on average over {len(made)} of {measurements:,}, {worst:.1f} dB at worst"
         say(f"Held-out NMSE: {check_figure(made)}" + sample * (measurements > 1))
+        if not is_noise_known:
+            say("  that includes the noise, whose variance is unknown")
     elif checks:
         say(f"Held-out NMSE: not checked; {checks[0].obstacle}")
 

@@ -42,7 +42,7 @@ def estimate(
     ] = None,
     spacing: Annotated[
         str | None,
-        typer.Option("--subcarrier-spacing", metavar="HZ", help="For a file that lists its subcarriers by number."),
+        typer.Option("--subcarrier-spacing", metavar="HZ", help="Such as '30 kHz', in place of a bandwidth."),
     ] = None,
     noise: Annotated[
         Literal["shared", "per-slot", "after-combiner", "auto"] | None,

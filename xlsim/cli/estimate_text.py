@@ -48,9 +48,10 @@ def describe(estimated: Estimated) -> None:
     if stack.count == 1:
         show_paths("Found", outcomes[0].estimate.paths, system)
     checks = [outcome.check for outcome in outcomes if outcome.check]
-    show_check(checks, len(outcomes))
+    is_noise_known = all(outcome.noise_var is not None for outcome in outcomes if outcome.check)
+    show_check(checks, len(outcomes), is_noise_known)
     show_quality([outcome.estimate for outcome in outcomes], is_confirmed=not any(each.warns for each in checks))
-    warn_of_check(checks, system, is_noise_known=all(outcome.noise_var is not None for outcome in outcomes))
+    warn_of_check(checks, system, is_noise_known)
     if count := sum(outcome.is_all_signal for outcome in outcomes):
         warn(among(count, len(outcomes)) + TAKEN_AS_SIGNAL)
     if count := sum(outcome.is_empty for outcome in outcomes):

@@ -147,7 +147,7 @@ class MeasurementStack:
             terms += [f"{counted(hints.tx_antennas, 'transmit antenna')} without F"]
         advice = "W and F must be antennas × beams"
         if sum(length > 1 for length in Y.shape) > 1 + bool(F):
-            advice += "; name Y's axes with --axes, as in --axes trial,subcarrier,rx,tx"
+            advice += "; name Y's axes with --axes, as in --axes trial,subcarrier,rx,tx or subcarrier,row,column"
         if transposed := [
             name
             for name, beams in (("W", W), ("F", F))

@@ -38,13 +38,14 @@ class Overrides:
 def recorded_link(link: Link, variables: Variables, overrides: Overrides, conjugate: bool) -> Link:
     """The stated link, with what it leaves out taken from the file."""
     calibration = _calibration(variables, overrides)
+    spacing = overrides.spacing_hz or _number(variables, "subcarrier_spacing_hz")
     try:
         stated = link.settings.model_dump(exclude_unset=True)
         if (carrier := _number(variables, "carrier_hz")) is not None:
             if not 0 < carrier < math.inf:
                 raise InputError(f"its carrier_hz is {carrier:g}; it must be positive")
             stated.setdefault("carrier_hz", carrier)
-        warnings = _add_band(stated, link.settings, variables, overrides.spacing_hz)
+        warnings = _add_band(stated, link.settings, variables, spacing)
         used = validated(SystemSettings, {key: stated[key] for key in stated.keys() - {"rx", "tx"}}).carrier_hz
         if carrier and not overrides.carrier and not math.isclose(used, carrier, rel_tol=SAME_FREQUENCY):
             warnings.append(f"the scenario's carrier_hz of {used:g} is used, but the file's is {carrier:g}")
@@ -54,7 +55,7 @@ def recorded_link(link: Link, variables: Variables, overrides: Overrides, conjug
     except InputError as error:
         raise InputError(f"{variables.path}: {str(error).removeprefix(f'{variables.path}: ')}") from None
     gains = {end: each.conj() if conjugate else each for end, each in calibration.items()}
-    return Link(settings, link.pilots, noise, source, gains, tuple(warnings))
+    return Link(settings, link.pilots, noise, source, gains, spacing, tuple(warnings))
 
 
 def with_axes(link: Link, stack: MeasurementStack) -> Link:
@@ -63,10 +64,12 @@ def with_axes(link: Link, stack: MeasurementStack) -> Link:
     if not link.subcarrier_counts():
         update["subcarriers"] = stack.shape[0]
     if stack.shape[0] > 1 and not (settings.bandwidth_hz or settings.frequencies_hz):
-        raise InputError(
-            f"Y has {stack.shape[0]} subcarriers, whose band is not known; give --scenario, or "
-            "--set system.bandwidth_hz=400e6 with your own value, or --set system.frequencies_hz=FILE"
-        )
+        if not link.spacing_hz:
+            raise InputError(
+                f"Y has {stack.shape[0]} subcarriers, whose band is not known; give --scenario, --subcarrier-spacing, "
+                "--set system.frequencies_hz=FILE, or --set system.bandwidth_hz=400e6 with your own value"
+            )
+        update["bandwidth_hz"] = link.spacing_hz * update.get("subcarriers", settings.subcarriers)
     for end, grid in stack.grids.items():
         array: ArraySettings = getattr(settings, end)
         if array.tiles != (1, 1):
@@ -84,17 +87,12 @@ def with_axes(link: Link, stack: MeasurementStack) -> Link:
 
 def _add_band(stated: dict[str, Any], own: SystemSettings, variables: Variables, spacing: float | None) -> list[str]:
     """Returns warnings. A list of frequencies says more than a bandwidth, whoever gives either."""
-    spacing = spacing or _number(variables, "subcarrier_spacing_hz")
     listed = _frequencies(variables, stated.get("carrier_hz"), spacing)
     if listed is None:
         for key in () if own.frequencies_hz else ("bandwidth_hz", "subcarriers"):
             value = _number(variables, key)
             if value is not None and not math.isclose(stated.setdefault(key, value), value, rel_tol=SAME_FREQUENCY):
                 raise InputError(f"its {key} is {value:g}, but the scenario's is {stated[key]:g}")
-        if spacing and not (stated.get("bandwidth_hz") or own.frequencies_hz):
-            if "subcarriers" not in stated:
-                raise InputError("a spacing needs the subcarriers' numbers, or their count in system.subcarriers")
-            stated["bandwidth_hz"] = spacing * stated["subcarriers"]
         return []
     if (count := len(own.frequencies_hz or ()) or stated.get("subcarriers", len(listed))) != len(listed):
         raise InputError(f"its frequencies_hz lists {counted(len(listed), 'subcarrier')}, but the scenario has {count}")

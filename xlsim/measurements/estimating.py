@@ -10,7 +10,8 @@ from xlsim.physics.observation import Observation, whiten
 
 # An estimate without paths that explains less of Y than this has found nothing.
 NOTHING = 0.01
-DOUBTFUL = 0.25
+# One that leaves less than this has kept it all; it doubts that if it forecasts an NMSE above the second.
+ALL_BUT, DOUBTFUL = 1e-3, 0.25
 TAKEN_AS_SIGNAL = "the noise could not be told from the channel, so all of Y was taken as signal; give noise_var"
 
 
@@ -23,9 +24,8 @@ def fit(estimator: Callable[[Observation], Estimate], obs: Observation) -> tuple
         return estimate, not is_empty(obs, estimate)
     if estimate.predicted_nmse < 0:
         return replace(estimate, predicted_nmse=math.nan), False
-    # A method may keep all of Y by itself, and show its doubt in the forecast.
     is_doubtful = obs.noise_var is None and estimate.predicted_nmse > DOUBTFUL
-    return estimate, is_doubtful and explained_share(obs, estimate) > 1 - NOTHING
+    return estimate, is_doubtful and explained_share(obs, estimate) > 1 - ALL_BUT
 
 
 def is_empty(obs: Observation, estimate: Estimate) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -124,7 +125,7 @@ class _Observations:
         first = self._checked(recording.used[0])
         if 16 * recording.stack.count * math.prod(first.obs.system.channel_shape) > MOST_BYTES:
             raise InputError(f"{recording.path}: its estimates would take more than {MOST_BYTES / 1e9:g} GB; split it")
-        sample = [first, *map(self._checked, recording.used[1:MOST_MEASUREMENTS])]
+        sample = chain([first], map(self._checked, recording.used[1:]))
         with _located(str(recording.path)):
             self.noise = choose_noise(map(Checked.for_noise_choice, sample), link.noise, first.chains_known)
             self.system = self.noise.applied(first.obs).system
@@ -170,12 +171,18 @@ def _without_doubted_forecasts(outcomes: dict[int, Outcome]) -> dict[int, Outcom
     }
 
 
+class _LocatedError(InputError):
+    """It names its file or measurement already."""
+
+
 @contextmanager
 def _located(place: str) -> Iterator[None]:
     try:
         yield
+    except _LocatedError:
+        raise
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise _LocatedError(f"{place}: {error}") from None
 
 
 @contextmanager

@@ -26,6 +26,7 @@ class Link:
         noise: None if it is to be told from the data.
         noise_source: Where the noise model was stated.
         calibration: By end, each antenna's complex gain, or a matrix from the true signals to the measured ones.
+        spacing_hz: Between subcarriers, which with their number gives a bandwidth that is not stated.
     """
 
     settings: SystemSettings
@@ -33,6 +34,7 @@ class Link:
     noise: NoiseModel | None
     noise_source: str = "the scenario"
     calibration: Mapping[str, Complexes] = field(default_factory=dict)
+    spacing_hz: float | None = None
     warnings: tuple[str, ...] = ()
 
     def band(self) -> System:

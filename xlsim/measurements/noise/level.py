@@ -33,17 +33,17 @@ DEVIATIONS, UNEVEN_POWER, MOST_UNEVEN = 2.5, 0.003, 0.7
 
 def from_empty_delays(obs: Observation) -> float | None:
     """The level outside the narrowest run of delays that holds the channel, wherever that run lies."""
-    system = obs.system.on_pilots()
-    if system.subcarriers < 2:
+    if len(obs.system.pilot_subcarriers) <= FEWEST_DELAYS:
         return None
-    chosen = np.argsort(system.frequencies_hz)[:MOST_SUBCARRIERS]
-    frequencies, Y = system.frequencies_hz[chosen], whiten(obs.on_pilots()).Y[chosen].reshape(len(chosen), -1)
+    frequencies, Y = _lowest_subcarriers(obs)
+    Y = Y.reshape(len(Y), -1)
     Y = Y[:, :: math.ceil(Y.shape[1] / MOST_COLUMNS)]
     steps = (frequencies - frequencies[0]) / typical_spacing(frequencies)
     shifts = np.exp(2j * np.pi * np.outer(np.arange(PLACES) / PLACES, steps))
     for most, outside in zip(MOST_NOISE, _empty_bases(tuple(steps)), strict=True):
         if len(outside) >= FEWEST_DELAYS and len(outside) * Y.shape[1] >= FEWEST_SAMPLES:
-            rest = min((outside @ (shift[:, None] * Y) for shift in shifts), key=energy)
+            energies = np.sum(shifts.conj() @ ((hermitian(outside) @ outside) * (Y.conj() @ Y.T)) * shifts, axis=1).real
+            rest = outside @ (shifts[energies.argmin(), :, None] * Y)
             if 0 < _level(rest) < most * _level(Y):
                 tolerance = _tolerance(rest, Y)
                 if _is_flat(rest, tolerance) and _is_white(rest, tolerance):
@@ -57,8 +57,8 @@ def from_repeats(observations: Iterable[Observation]) -> float | None:
     for first, second in pairwise(observations):
         pairs += 1
         if first.system == second.system and np.array_equal(first.W, second.W) and np.array_equal(first.F, second.F):
-            one, other = (whiten(obs.on_pilots()).by_subcarrier for obs in (first, second))
-            other = _aligned(other, one, first.system.on_pilots().frequencies_hz)
+            (frequencies, one), (_, other) = map(_lowest_subcarriers, (first, second))
+            other = _aligned(other, one, frequencies)
             left, _, _ = np.linalg.svd(np.array([one.ravel(), other.ravel()]), full_matrices=False)
             rest = np.tensordot(left[:, 1].conj(), np.array([one, other]), 1)
             is_weak = 0 < energy(rest) < MOST_CHANGE * min(energy(one), energy(other))
@@ -70,6 +70,13 @@ def from_repeats(observations: Iterable[Observation]) -> float | None:
             ):
                 levels.append(_level(rest))
     return float(np.median(levels)) if 2 * len(levels) > pairs else None
+
+
+def _lowest_subcarriers(obs: Observation) -> tuple[Reals, Complexes]:
+    """The pilots' ascending frequencies, and their whitened Y of shape (subcarriers, rx beams, tx beams)."""
+    seen = obs.on_pilots()
+    chosen = np.argsort(seen.system.frequencies_hz)[:MOST_SUBCARRIERS]
+    return seen.system.frequencies_hz[chosen], whiten(seen).by_subcarrier[chosen]
 
 
 @lru_cache(8)
