@@ -65,6 +65,18 @@ def test_an_honest_forecast_stands(is_noise_known):
     assert check.estimate.predicted_nmse == 1e-3
 
 
+@pytest.mark.parametrize(("name", "is_withdrawn"), [("digital", False), ("slots", True)])
+def test_a_rich_channels_forecast_stands_only_if_every_antenna_was_measured(name, is_withdrawn):
+    obs, H = drawn(name)
+
+    def humble_with_fewer_beams(each):
+        return xlsim.Estimate(H, predicted_nmse=0.01) if each.Y.size == obs.Y.size else xlsim.Estimate(0 * H, (), 0.4)
+
+    humble_with_fewer_beams.wideband = True
+    check = xlsim.held_out_check(obs, humble_with_fewer_beams)
+    assert (check.is_poor, check.contradicts_forecast) == (True, is_withdrawn)
+
+
 def test_a_whole_fit_that_differs_from_the_checked_one_is_not_vouched_for():
     obs, H = drawn()
     check = xlsim.held_out_check(obs, lambda each: H * (0.8 if each.Y.shape == obs.Y.shape else 1))

@@ -16,7 +16,7 @@ from xlsim.estimators.binding import failure_message
 from xlsim.estimators.protocol import Estimate
 from xlsim.measurements.beams import Mask, with_beams
 from xlsim.measurements.estimating import explained_share, fit
-from xlsim.physics.arrays import AntennaArray
+from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.blocks import project
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes
@@ -79,40 +79,58 @@ def check_held_out(estimator: Callable[[Observation], Estimate], obs: Observatio
         return HeldOutCheck(whole, obstacle=f"with fewer beams, the estimator failed: {failure_message(error)}")
     combiner, precoder = beamformers(obs.system, obs.W, obs.F)
     measured, missed = _held_parts(obs, np.array([obs.Y, obs.Y - project(combiner, part.H, precoder)]), rx, tx)
-    power, residual, noise = energy(measured) / measured.size, energy(missed) / missed.size, float(obs.noise_var or 0)
-    scatter = 1 / math.sqrt(measured.size)
-    if (signal := power - noise) <= DEVIATIONS * scatter * noise:
+    miss = _Miss(energy(measured) / measured.size, energy(missed) / missed.size, obs.noise_var or 0, measured.size)
+    if miss.signal <= DEVIATIONS * miss.scatter:
         return HeldOutCheck(whole, obstacle="the held-out measurements show nothing above the noise")
-
-    def surely_missed(variance: float) -> float:
-        return float((residual - variance * (1 + DEVIATIONS * scatter + LEVEL_DOUBT)) / signal)
-
-    # The smaller fit's own forecast may excuse its error, all of which may lie in the directions that it did not see.
-    seen = math.prod(min(end.beams / end.antennas, 1) for end in (fewer.system.rx, fewer.system.tx))
-    excuse = part.predicted_nmse / max(1 - seen, 1 / ONE_IN)
     # Unknown noise may be all that the whole fit leaves. But if nothing can be predicted, nothing tells the noise from
-    # the channel either, and no forecast has a footing.
-    is_lost = obs.noise_var is None and surely_missed(0) > POOR_WITH_NOISE
-    unexplained = _mean_residual(obs, whole) if obs.noise_var is None else noise
-    is_poor, excuse = is_lost or surely_missed(unexplained) > POOR, 0 if is_lost else excuse
-    allowed = CONTRADICTION * float(np.nanmax([whole.predicted_nmse, excuse, NEGLIGIBLE]))
-    is_contradicted = not math.isnan(whole.predicted_nmse) and surely_missed(unexplained) > allowed
+    # the channel either.
+    error = miss.surely_beyond(miss.noise if obs.noise_var is not None else _mean_residual(obs, whole))
+    is_lost = obs.noise_var is None and miss.surely_beyond(0) > POOR_WITH_NOISE
+    is_poor = is_lost or error > POOR
+    # An error that the smaller fit foresaw, in the directions that it did not see, says nothing against the forecast;
+    # unless the whole fit is as blind in its own unseen directions.
+    foreseen = 0 if is_lost else part.predicted_nmse / max(_unseen_share(fewer.system), 1 / ONE_IN)
+    is_contradicted = not math.isnan(whole.predicted_nmse) and (
+        _is_far_above(error, whole.predicted_nmse, foreseen)
+        or (is_poor and _is_far_above(error * _unseen_share(obs.system), whole.predicted_nmse))
+    )
     # It is the smaller fit that was checked, and that vouches for the whole one only if the two agree.
     apart = energy(whole.H - part.H) / (max(energy(whole.H), energy(part.H)) or 1)
-    at_most = (max(residual - noise, 0) + DEVIATIONS * scatter * noise) / signal
-    are_apart = apart > CONTRADICTION * np.nanmax([at_most, part.predicted_nmse, NEGLIGIBLE])
+    at_most = (max(miss.excess, 0) + DEVIATIONS * miss.scatter) / miss.signal
     return HeldOutCheck(
         replace(whole, predicted_nmse=math.nan) if is_contradicted else whole,
-        max(residual - noise, 2 * scatter * noise) / signal,
-        residual - noise < 2 * scatter * noise,
-        is_poor,
-        whole.predicted_nmse if is_contradicted else math.nan,
-        apart if are_apart else math.nan,
+        held_out_nmse=max(miss.excess, 2 * miss.scatter) / miss.signal,
+        is_bound=miss.excess < 2 * miss.scatter,
+        is_poor=is_poor,
+        contradicted_nmse=whole.predicted_nmse if is_contradicted else math.nan,
+        disagreement=apart if _is_far_above(apart, at_most, part.predicted_nmse) else math.nan,
     )
+
+
+class _Miss:
+    """Mean powers over the held-out entries. `scatter` is the standard deviation of the noise's."""
+
+    def __init__(self, power: float, residual: float, noise: float, entries: int) -> None:
+        self._residual, self._entries, self.noise = residual, entries, float(noise)
+        self.signal, self.excess = power - self.noise, residual - self.noise
+        self.scatter = self.noise / math.sqrt(entries)
+
+    def surely_beyond(self, variance: float) -> float:
+        """The NMSE that noise of about this variance cannot account for."""
+        return (self._residual - variance * (1 + DEVIATIONS / math.sqrt(self._entries) + LEVEL_DOUBT)) / self.signal
+
+
+def _is_far_above(nmse: float, *expected: float) -> bool:
+    return bool(nmse > CONTRADICTION * np.nanmax([*expected, NEGLIGIBLE]))
 
 
 def _mean_residual(obs: Observation, estimate: Estimate) -> float:
     return (1 - explained_share(obs, estimate)) * energy(whiten(obs).Y) / obs.on_pilots().Y.size
+
+
+def _unseen_share(system: System) -> float:
+    """Of H's dimensions on one subcarrier, those that no beams measure."""
+    return 1 - math.prod(min(end.beams / end.antennas, 1) for end in (system.rx, system.tx))
 
 
 def held_beams(obs: Observation) -> tuple[Mask, Mask]:
