@@ -1,7 +1,7 @@
 """What `estimate` says of the check on held-out measurements."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from statistics import fmean
 
 from xlsim.cli.quality_text import among
@@ -28,28 +28,26 @@ def check_figure(made: Sequence[HeldOutCheck]) -> str:
 
 
 def warn_of_check(checks: Sequence[HeldOutCheck], system: System, is_noise_known: bool) -> None:
+    def where(some: Sized) -> str:
+        return among(len(some), len(checks), "checked measurements")
+
     if poor := [check for check in checks if check.is_poor]:
         is_complete = all(end.beams >= end.antennas for end in (system.rx, system.tx))
+        verdict = "H may be no better than Y, and any paths" if is_complete else "H and the paths"
         warn(
-            f"{among(len(poor), len(checks), 'checked measurements')}held-out measurements are predicted poorly "
-            f"({check_figure(poor)}{'' if is_noise_known else ', with the unknown noise'}), so "
-            + (
-                "the paths are not to be trusted, and H may be no better than Y"
-                if is_complete
-                else "H and the paths are not to be trusted"
-            )
-            + "; the channel is rich or moving, the method does not suit it, or the geometry, antenna order or "
-            "calibration is wrong"
+            f"{where(poor)}held-out measurements are predicted poorly ({check_figure(poor)}), so {verdict} are not to "
+            f"be trusted; {'the noise is strong, ' * (not is_noise_known)}the channel is rich or moving, the method "
+            "does not suit it, or the geometry, antenna order or calibration is wrong"
         )
     if wrong := [check for check in checks if check.contradicts_forecast]:
         warn(
-            f"{among(len(wrong), len(checks), 'checked measurements')}the held-out error of {check_figure(wrong)} "
+            f"{where(wrong)}the held-out error of {check_figure(wrong)} "
             f"contradicts the method's forecast of {decibels(fmean(each.contradicted_nmse for each in wrong)):.1f} dB, "
             "which is withdrawn"
         )
     if apart := [check.disagreement for check in checks if not math.isnan(check.disagreement)]:
         warn(
-            f"{among(len(apart), len(checks), 'checked measurements')}the estimate differs by "
+            f"{where(apart)}the estimate differs by "
             f"{decibels(fmean(apart)):.1f} dB from the fit that predicted the held-out measurements, so it may be that "
             "far off; compare another estimator"
         )

@@ -75,8 +75,8 @@ def check_held_out(estimator: Callable[[Observation], Estimate], obs: Observatio
     fewer = with_beams(obs, obs.Y[..., ~rx, :][..., ~tx], obs.W[:, ~rx], obs.F[:, ~tx])
     try:
         part, _ = fit(estimator, fewer)
-    except (Exception, SystemExit) as error:  # a network, say, may take only the beams that it was trained for
-        return HeldOutCheck(whole, obstacle=f"with fewer beams, the estimator failed: {failure_message(error)}")
+    except (Exception, SystemExit) as failure:  # a network, say, may take only the beams that it was trained for
+        return HeldOutCheck(whole, obstacle=f"with fewer beams, the estimator failed: {failure_message(failure)}")
     combiner, precoder = beamformers(obs.system, obs.W, obs.F)
     measured, missed = _held_parts(obs, np.array([obs.Y, obs.Y - project(combiner, part.H, precoder)]), rx, tx)
     miss = _Miss(energy(measured) / measured.size, energy(missed) / missed.size, obs.noise_var or 0, measured.size)
