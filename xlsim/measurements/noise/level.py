@@ -27,8 +27,8 @@ FEWEST_SAMPLES, FEWEST_DELAYS, MOST_SUBCARRIERS, MOST_COLUMNS = 32, 6, 256, 64
 # for what it is. The last is for the difference between repeats.
 MOST_NOISE, MOST_CHANGE = (0.5, 0.12, 0.04), 0.25
 # Real noise is not quite white. Beyond so many standard deviations of sampling error, it may be uneven by this share of
-# Y's power, and at most by this share of its own.
-DEVIATIONS, UNEVEN_POWER, MOST_UNEVEN = 2.5, 0.003, 0.7
+# Y's power, and at most by this multiple of its own.
+DEVIATIONS, UNEVEN_POWER, MOST_UNEVEN = 2.5, 0.003, 1.5
 
 
 def from_empty_delays(obs: Observation) -> float | None:
