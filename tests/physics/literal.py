@@ -3,8 +3,10 @@
 import numpy as np
 
 import xlsim
+from xlsim.drawing.trial import draw_at
 from xlsim.physics.arrays import SPEED_OF_LIGHT
 from xlsim.physics.channel import draw_geometry
+from xlsim.scenario.plan import Plan
 
 CLOUD = np.random.default_rng(5).uniform(-0.03, 0.03, (20, 3))
 ARRAYS = {
@@ -79,3 +81,8 @@ def literal_channel(geometry):
 def geometries(settings, count):
     system, law, rng = settings.system.build(), settings.channel.law(), np.random.default_rng(0)
     return [draw_geometry(law, rng, system) for _ in range(count)]
+
+
+def scored_trials(settings):
+    with Plan(settings, with_estimators=False) as plan:
+        return [draw_at(plan.points[0], number) for number in range(settings.trials)]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from xlsim.errors import InputError
-from xlsim.estimators.protocol import Method, NoOptions, Style, true_geometry
+from xlsim.estimators.protocol import Method, NoOptions, Style, refuse_dense, true_geometry
 from xlsim.physics.arrays import System
 from xlsim.physics.bound import squared_error_bound
 from xlsim.physics.channel import Channel
@@ -27,6 +27,7 @@ class CramerRaoBound(Method[NoOptions]):
     learns = True  # so that it can tell before a run whether it applies
 
     def check(self) -> None:
+        refuse_dense(self.setup.law)
         if law := self.setup.law:
             _check_applies(self.setup.system, law.rays > law.nlos_paths, law.calibration is not None)
         if self.setup.system.subcarriers > len(self.setup.system.pilot_subcarriers) == 1:
@@ -42,6 +43,7 @@ class CramerRaoBound(Method[NoOptions]):
             if obs.noise_var is None:
                 raise InputError("the bound needs the noise variance")
             geometry = true_geometry(truth)
+            refuse_dense(geometry)
             _check_applies(obs.system, bool(geometry.scattering.powers[:, 1:].any()), geometry.errors is not None)
             error = squared_error_bound(geometry, whiten(obs), obs.noise_var)
             if math.isinf(error):

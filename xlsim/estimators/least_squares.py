@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from xlsim.estimators.completion import completed
-from xlsim.estimators.protocol import Estimate, Method, NoOptions, Style, true_geometry
+from xlsim.estimators.protocol import Estimate, Method, NoOptions, Style, refuse_dense, true_geometry
 from xlsim.fields import Settings
 from xlsim.physics.blocks import Beamformer, back_project, hermitian
 from xlsim.physics.channel import Channel
@@ -71,11 +71,15 @@ class GenieLeastSquares(Method[GenieOptions]):
     needs_geometry = True
     wideband = True
     models_delay = True
-    learns = True  # only the number of rays, for its size
+    learns = True  # only the number of rays, for its size, and whether it applies
+
+    def check(self) -> None:
+        refuse_dense(self.setup.law)
 
     def prepare(self) -> Callable[[Observation, Channel], Estimate]:
         def estimate(obs: Observation, truth: Channel) -> Estimate:
             geometry, whitened = true_geometry(truth), whiten(obs)
+            refuse_dense(geometry)
             measured, piloted = whitened.by_subcarrier, obs.system.carries_pilot
             H = np.empty((len(measured), *obs.system.channel_shape[-2:]), complex)
             gram, correlations = np.zeros((), complex), np.zeros((), complex)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Generic, Literal, TypeVar
 
+from xlsim.errors import InputError
 from xlsim.fields import Settings
 from xlsim.physics.arrays import System
 from xlsim.physics.channel import Channel, ChannelLaw, Geometry
@@ -128,3 +129,9 @@ def true_geometry(truth: Channel | None) -> Geometry:
     if truth is None or truth.geometry is None:
         raise ValueError("this method needs the true paths, and the channel has none")
     return truth.geometry
+
+
+def refuse_dense(described: ChannelLaw | Geometry | None) -> None:
+    """For a genie or a bound that takes the paths to be the whole channel."""
+    if described and described.dense:
+        raise InputError("it knows only paths, and dense multipath has none; genie-lmmse is the yardstick for it")

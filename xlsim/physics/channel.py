@@ -8,14 +8,15 @@ from functools import partial
 
 import numpy as np
 
-from xlsim.physics.arrays import System
+from xlsim.physics.arrays import SPEED_OF_LIGHT, System
+from xlsim.physics.dense import Dense
 from xlsim.physics.geometry import Geometry
 from xlsim.physics.impairments import draw_errors, draw_shadows
 from xlsim.physics.laws import CalibrationLaw, ChannelLaw
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import Placement, SpatialPlacement
-from xlsim.physics.ray_shapes import ray_gains, ray_shapes
+from xlsim.physics.ray_shapes import ray_gains, ray_powers, ray_shapes
 from xlsim.physics.scatterers import clustered, draw_scattering, two_angles, within
 from xlsim.physics.streams import Purpose, stream
 
@@ -44,7 +45,7 @@ def draw_channel(system: System, law: ChannelLaw, seed: int, trial: int, trainin
     """The channel of one trial. Those for `training` share no random number with any scored trial."""
     streams = partial(stream, seed, trial, training=training)
     geometry = draw_geometry(law, streams(Purpose.GEOMETRY), system, streams)
-    matrix = sum_of_rays(geometry, ray_gains(geometry))
+    matrix = _matrix(geometry)
     if law.unit_power:
         factor = _to_unit_power(matrix)
         matrix *= factor
@@ -95,6 +96,10 @@ def draw_geometry(
     if law.calibration:
         errors = draw_errors(rx.antennas, tx.antennas, law.calibration, streams(Purpose.CALIBRATION))
         geometry = replace(geometry, errors=errors)
+    if law.dense:
+        power, seed = law.dense.share * float(ray_powers(geometry).sum()), int(streams(Purpose.DENSE).integers(2**63))
+        dense = Dense(power, geometry.placement.distance / SPEED_OF_LIGHT, law.dense.delay_spread_s, seed)
+        geometry = replace(geometry.scaled(math.sqrt(1 - law.dense.share)), dense=dense)
     return geometry
 
 
@@ -115,7 +120,15 @@ def _placement(system: System, law: ChannelLaw, direct: Reals, added: Reals) -> 
 def build_channel(system: System, geometry: Geometry) -> Channel:
     """The channel that a geometry gives between the arrays of `system`."""
     geometry = replace(geometry, system=system)
-    return Channel(sum_of_rays(geometry, ray_gains(geometry)), geometry)
+    return Channel(_matrix(geometry), geometry)
+
+
+def _matrix(geometry: Geometry) -> Complexes:
+    matrix = sum_of_rays(geometry, ray_gains(geometry))
+    if geometry.dense:
+        errors = np.outer(geometry.errors.rx, geometry.errors.tx) if geometry.errors else 1
+        matrix += (geometry.dense.matrix(geometry.system) * errors).reshape(matrix.shape)
+    return matrix
 
 
 def sum_of_rays(geometry: Geometry, gains: Complexes) -> Complexes:

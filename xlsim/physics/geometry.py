@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from xlsim.physics.arrays import SPEED_OF_LIGHT, System
+from xlsim.physics.dense import Dense
 from xlsim.physics.impairments import AntennaErrors, Shadow
 from xlsim.physics.ndarrays import Reals
 from xlsim.physics.paths import Path, Placement
@@ -21,6 +22,7 @@ class Geometry:
         scattering: Every scattered ray.
         rx_shadows, tx_shadows: For each path, line of sight first; empty without shadowing.
         errors: The antennas' errors, which no path's gain includes; None for calibrated arrays.
+        dense: The part of the channel that is in no path; None if there is none.
     """
 
     model: LosModel
@@ -31,6 +33,7 @@ class Geometry:
     rx_shadows: tuple[Shadow | None, ...] = ()
     tx_shadows: tuple[Shadow | None, ...] = ()
     errors: AntennaErrors | None = field(default=None, repr=False)
+    dense: Dense | None = None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Geometry) and self._key() == other._key()
@@ -41,7 +44,7 @@ class Geometry:
     def _key(self) -> tuple[Any, ...]:
         errors = self.errors and (self.errors.rx.tobytes(), self.errors.tx.tobytes())
         rays = (legs.directions.tobytes() for legs in (self.scattering.rx, self.scattering.tx))
-        return self.model, self.placement, self.paths, errors, *rays
+        return self.model, self.placement, self.paths, errors, self.dense, *rays
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -91,4 +94,5 @@ class Geometry:
     def scaled(self, factor: float) -> "Geometry":
         """The geometry of the channel times `factor`."""
         rays = replace(self.scattering, gains=self.scattering.gains * factor, powers=self.scattering.powers * factor**2)
-        return replace(self, los_gain=self.los_gain * factor, scattering=rays)
+        dense = self.dense and replace(self.dense, power=self.dense.power * factor**2)
+        return replace(self, los_gain=self.los_gain * factor, scattering=rays, dense=dense)

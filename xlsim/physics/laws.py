@@ -39,6 +39,14 @@ class CalibrationLaw:
 
 
 @dataclass(frozen=True)
+class DenseLaw:
+    """Dense multipath takes this `share` of the paths' mean power, with an exponential profile over delay."""
+
+    share: float = 0.25
+    delay_spread_s: float = 20e-9
+
+
+@dataclass(frozen=True)
 class ChannelLaw:
     """The scenario's channel keys of the same names. Every span is sampled uniformly."""
 
@@ -59,6 +67,7 @@ class ChannelLaw:
     clusters: ClusterLaw | None = None
     shadowing: ShadowLaw | None = None
     calibration: CalibrationLaw | None = None
+    dense: DenseLaw | None = None
 
     @property
     def has_scatterers(self) -> bool:

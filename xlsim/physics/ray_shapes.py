@@ -44,6 +44,10 @@ class RayShapes:
             channel += gains[..., 0, None, None] * self.los[0]
         return channel
 
+    def matrices(self) -> Complexes:
+        """Every ray's own, shape (rays, m, rx antennas, tx antennas)."""
+        return np.concatenate([self.los, np.einsum("mar,mbr->rmab", self.rx, self.tx)])
+
     def through(self, rx: Beamformer, tx: Beamformer) -> "RayShapes":
         """P_r·shape·P_tᴴ of each, with beams in place of antennas."""
         los = project(rx, self.los, tx) if len(self.los) else np.zeros((0, len(self.rx), *_beams(rx, tx)), complex)

@@ -15,6 +15,8 @@ class Purpose(IntEnum):
     CLUSTERS = 5
     SHADOWING = 6
     CALIBRATION = 7
+    DENSE = 8
+    CDL = 9
 
 
 def stream(seed: int, trial: int, purpose: Purpose, training: bool = False) -> np.random.Generator:

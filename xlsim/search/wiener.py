@@ -64,10 +64,14 @@ class WienerFilter:
         self._factors = factors
         values, self._bases = zip(*map(Factor.modes, factors, measurements.shape), strict=True)
         self.strengths: Reals = reduce(np.multiply.outer, values)
-        for axis, basis in enumerate(self._bases):
+        self._measurements = self.to_modes(measurements)
+
+    def to_modes(self, measurements: Complexes) -> Complexes:
+        """Any measurements in that basis. The factors' axes are the last ones."""
+        for axis, basis in enumerate(self._bases, -len(self._bases)):
             if basis:
                 measurements = basis.to_antennas(measurements.swapaxes(axis, -1)[..., None])[..., 0].swapaxes(axis, -1)
-        self._measurements = measurements
+        return measurements
 
     def plausible_ratios(self) -> tuple[float, float]:
         """The least and the largest σ²/p that suit the measurements, when neither σ² nor p is known.
@@ -86,9 +90,14 @@ class WienerFilter:
         plausible = ratios[costs <= costs.min() + PLAUSIBLE]
         return float(plausible[0]), float(plausible[-1])
 
-    def estimate(self, ratio: float) -> Complexes:
-        """The posterior mean for σ²/p = `ratio`. Zero gives its limit, which explains the measurements exactly."""
-        channel: Complexes = self._measurements / np.where(self.strengths > 0, self.strengths + ratio, np.inf)
+    def estimate(self, ratio: float, others: Complexes | None = None) -> Complexes:
+        """The posterior mean for σ²/p = `ratio`. Zero gives its limit, which explains the measurements exactly.
+
+        Args:
+            others: Measurements to use in place of the filter's own.
+        """
+        modes = self._measurements if others is None else self.to_modes(others)
+        channel: Complexes = modes / np.where(self.strengths > 0, self.strengths + ratio, np.inf)
         for axis, (factor, basis) in enumerate(zip(self._factors, self._bases, strict=True)):
             columns = channel.swapaxes(axis, -1)[..., None]
             channel = factor.spread(basis.to_beams(columns) if basis else columns)[..., 0].swapaxes(axis, -1)

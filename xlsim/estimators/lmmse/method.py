@@ -9,6 +9,7 @@ from pydantic import Field
 
 from xlsim.estimators.completion import completed
 from xlsim.estimators.lmmse.learning import Prior, default_draws, learn
+from xlsim.estimators.lmmse.with_dense import rays_and_dense
 from xlsim.estimators.protocol import Estimate, Method, NoOptions, Style, true_geometry
 from xlsim.fields import AnyCase, Count, Settings
 from xlsim.physics.blocks import Beamformer, block_diagonal
@@ -111,6 +112,8 @@ class GenieLmmse(Method[NoOptions]):
             noise_var, piloted = obs.noise_var, obs.system.carries_pilot
             if noise_var is None:
                 noise_var = energy((Y - whitened.project(truth.H))[piloted]) / Y[piloted].size
+            if geometry.dense:
+                return Estimate(rays_and_dense(geometry, geometry.dense, whitened, noise_var))
             # The unknowns are the gains over their deviations, whose prior is the identity.
             normal, pull = noise_var * np.eye(len(deviations), dtype=complex), np.zeros(len(deviations), complex)
             for shapes in ray_shapes(geometry):
@@ -131,4 +134,7 @@ class GenieLmmse(Method[NoOptions]):
 
     def memory_bytes(self) -> float:
         rx, tx = self.setup.system.rx, self.setup.system.tx
-        return 100.0 * self._rays * (self._rays + rx.antennas + rx.beams + tx.antennas + tx.beams)
+        needed = 100.0 * self._rays * (self._rays + rx.antennas + rx.beams + tx.antennas + tx.beams)
+        if self.setup.law and self.setup.law.dense:
+            needed += 80.0 * self._rays * math.prod(self.setup.system.observation_shape)
+        return needed

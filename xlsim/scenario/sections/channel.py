@@ -11,12 +11,14 @@ from xlsim.fields import AnyCase, Count, DegreeSpan, MetreSpan, PowerRatio
 from xlsim.physics.arrays import System, touching_distance
 from xlsim.physics.laws import AngleLaw, ChannelLaw, GainLaw, ScattererModel
 from xlsim.scenario.sections.channel_file import ChannelFileSettings
-from xlsim.scenario.sections.hard_channels import CalibrationSettings, ClusterSettings, ShadowSettings
+from xlsim.scenario.sections.hard_channels import CalibrationSettings, ClusterSettings, DenseSettings, ShadowSettings
 
 # One subcarrier's responses to all rays are held at once, several times over; this many take about 2 GB.
 MOST_RAYS_TIMES_ANTENNAS = 25_000_000
+# Dense multipath is coloured by the root of a matrix of this order, which takes seconds.
+MOST_DENSE_SUBCARRIERS = 2048
 
-_HARD = ("clusters", "shadowing", "calibration")
+_HARD = ("clusters", "shadowing", "calibration", "dense")
 
 
 def other_models_keys(model: str) -> set[str]:
@@ -58,6 +60,7 @@ class ChannelSettings(ChannelFileSettings):
     clusters: ClusterSettings = ClusterSettings()
     shadowing: ShadowSettings = ShadowSettings()
     calibration: CalibrationSettings = CalibrationSettings()
+    dense: DenseSettings = DenseSettings()
 
     def law(self) -> ChannelLaw | None:
         """None for channels from a file."""
@@ -112,15 +115,17 @@ class ChannelSettings(ChannelFileSettings):
                 f"{law.rays:,} rays × {system.rx.antennas + system.tx.antennas:,} antennas is over the limit of "
                 f"{MOST_RAYS_TIMES_ANTENNAS:,}",
             )
+        if law.dense and system.subcarriers > MOST_DENSE_SUBCARRIERS:
+            raise SettingError("channel.dense", f"serves up to {MOST_DENSE_SUBCARRIERS} subcarriers; use fewer")
         self._check_distances(system, law)
 
     def _check_file(self) -> None:
         if not self.path:
             raise SettingError("channel.path", "model: file needs the path of the channel matrices")
-        for name in ("clusters", "shadowing"):
+        for name in ("clusters", "shadowing", "dense"):
             if getattr(self, name).law():
                 raise SettingError(
-                    f"channel.{name}", "acts on each path, and matrices from a file have no paths; leave it out"
+                    f"channel.{name}", "acts on the paths, and matrices from a file have no paths; leave it out"
                 )
 
     def _check_distances(self, system: System, law: ChannelLaw) -> None:

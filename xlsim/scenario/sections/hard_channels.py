@@ -1,15 +1,30 @@
-"""The channel section's clusters, shadowing and calibration."""
+"""The channel section's clusters, shadowing, calibration and dense multipath."""
 
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from xlsim.fields import Count, Decibels, Degrees, Number, Settings, ShareSpan
-from xlsim.physics.laws import CalibrationLaw, ClusterLaw, ShadowLaw
+from xlsim.fields import Count, Decibels, Degrees, Number, Settings, ShareSpan, quantity
+from xlsim.physics.laws import CalibrationLaw, ClusterLaw, DenseLaw, ShadowLaw
 
 MOST_RAYS = 1000
 
 RmsDegrees = Annotated[Degrees, Field(ge=0)]
+_SECONDS = {"s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "ns": 1e9, "ps": 1e12}
+
+
+def _short(seconds: float) -> float:
+    if seconds > 1e-3:
+        raise ValueError(f"{seconds:g} seconds is no delay spread; give its unit, as in 100 ns")
+    return seconds
+
+
+DelaySpread = Annotated[
+    float,
+    Field(ge=0),
+    BeforeValidator(quantity({unit: parts.__rtruediv__ for unit, parts in _SECONDS.items()})),
+    AfterValidator(_short),
+]
 
 
 def _stated(settings: Settings) -> dict[str, Any]:
@@ -40,6 +55,18 @@ class ShadowSettings(Settings):
 
     def law(self) -> ShadowLaw | None:
         return ShadowLaw(**stated) if (stated := _stated(self)) and self.probability != 0 else None
+
+
+class DenseSettings(Settings):
+    """Setting either key adds Gaussian multipath that is white over the antennas."""
+
+    share: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """Its share of the channel's mean power; 1 leaves no paths. Default: 0.25."""
+    delay_spread_s: DelaySpread | None = None
+    """Its power decays with this time constant from the line of sight's delay; 0 is flat. Default: 20 ns."""
+
+    def law(self) -> DenseLaw | None:
+        return DenseLaw(**stated) if (stated := _stated(self)) and self.share != 0 else None
 
 
 class CalibrationSettings(Settings):
