@@ -5,14 +5,16 @@ FIGURES := $(basename $(notdir $(wildcard configs/*.yaml)))
 KIND_complexity := --kind runtime
 KIND_baselines := --kind tradeoff
 
-.PHONY: run test lint wheel-check figures scorecard bench accuracy clean
+.PHONY: run test lint wheel-check figures scorecard bench accuracy quick clean
 .NOTPARALLEL:
 
 run: $(VENV)/.installed
 	$(BIN)/xlsim run gridless --trials 100 -o gridless.h5
 	$(BIN)/xlsim plot gridless.h5
 
+# Many tests start processes, which would otherwise each compile xlsim where Python may not cache that.
 test: $(VENV)/.dev
+	$(BIN)/python -m compileall -q xlsim
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
 lint: $(VENV)/.dev
@@ -42,9 +44,13 @@ bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.baselines
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.bridge
 
 accuracy: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.accuracy
+
+quick: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.quick $(if $(RECORDINGS),--recordings $(RECORDINGS))
 
 clean:
 	rm -rf $(VENV) build dist

@@ -7,8 +7,8 @@ import pytest
 
 import xlsim
 from tests.test_docs import BLOCK, ROOT
+from xlsim.plugins.hosts.octave import find_octave
 from xlsim.plugins.libraries import module_file
-from xlsim.plugins.octave_process import find_octave
 
 
 def pytest_runtest_setup(item):

@@ -11,7 +11,7 @@ import pytest
 import xlsim
 from xlsim.estimators.binding import Prepared, bind
 from xlsim.estimators.protocol import Setup
-from xlsim.plugins import python_files
+from xlsim.plugins.hosts.host import end_hosts
 from xlsim.plugins.locating import locate
 
 WEIGHTED = """
@@ -35,7 +35,7 @@ def lab(write, folder):
 
 def on_a_worker(pickled):
     """One entry of the estimate, from a process that has not met the plug-in."""
-    python_files._loaded.clear()
+    end_hosts()
     obs = xlsim.draw_trial("small.yaml").observation
     return Prepared(bind(pickle.loads(pickled).load(), {}, Setup(obs.system), False)).estimate(obs, None)[0].H[0, 0]
 
@@ -120,17 +120,61 @@ def test_an_objects_helpers_are_fingerprinted(write, lab, code):
     assert after_a_restart() != first
 
 
-@pytest.mark.parametrize("edit", [{"lab/farther.py": "BY = 3"}, {"lab/far.py": "def scale(x): return 3 * x"}])
-def test_an_edit_that_was_not_reloaded_is_not_taken_for_the_new_code(write, lab, edit):
+def test_an_edit_that_was_not_reloaded_is_not_taken_for_the_new_code(write, lab):
     f = in_a_script("import far, numpy\ndef f(obs): return numpy.full((16, 12), far.scale(1))")
-    write(edit)
+    write({"lab/farther.py": "BY = 3"})
+    assert on_a_worker(pickle.dumps(locate(f, ()))) == 2
+    write({"lab/far.py": "def scale(x): return 3 * x"})
     stale = locate(f, ())
-    with pytest.raises(xlsim.InputError, match="differs between this Python session and its file"):
-        on_a_worker(pickle.dumps(stale))
-    for name in ("farther", "far"):
-        importlib.reload(sys.modules[name])
-    assert locate(f, ()).fingerprint != stale.fingerprint
-    assert on_a_worker(pickle.dumps(locate(f, ()))) == 3
+    with pytest.raises(xlsim.InputError, match=r"far.scale differs between this Python session and its file"):
+        pickle.dumps(stale)
+    importlib.reload(sys.modules["far"])
+    assert (fresh := locate(f, ())).variables != stale.variables
+    assert on_a_worker(pickle.dumps(fresh)) == 3
+
+
+STATEFUL = """
+    import numpy as np, threading
+    MODEL, CONFIG, CACHE, LOCK, HERE, MISSING = None, {"a": 0}, {}, threading.Lock(), {__file__, "x"}, object()
+    def helper(): return 0
+    def remembering():
+        kept = 0
+        def keep(value=MISSING):
+            nonlocal kept
+            kept = kept if value is MISSING else value
+            return kept
+        keep.__qualname__ = "keep"
+        return keep
+    keep = remembering()
+    class Net:
+        b = 0
+        def estimate(self, obs, c=0):
+            CACHE[obs.Y.shape] = True
+            return np.full((16, 12), sum(MODEL or []) + CONFIG["a"] + self.b + c + helper() + keep())
+    """
+
+
+def test_what_a_session_sets_in_a_module_reaches_workers_or_is_refused(write, folder):
+    write({"kit.py": STATEFUL})
+    sys.path.insert(0, str(folder))
+    kit = importlib.import_module("kit")
+    kit.MODEL, kit.CONFIG["a"], kit.Net.b, kit.Net.estimate.__defaults__, kit.helper = [1], 2, 4, (8,), lambda: 16
+    kit.keep(32)
+    assert on_a_worker(pickle.dumps(locate(kit.Net, ()))) == 63
+    kit.MODEL = (each for each in [1])
+    with pytest.raises(xlsim.InputError, match=r"kit.MODEL was set in this Python session.*workers=1"):
+        pickle.dumps(locate(kit.Net, ()))
+
+
+def test_a_file_resumes_past_a_modules_own_cache_but_not_past_a_new_model(write, folder, small):
+    write({"kit.py": STATEFUL})
+    sys.path.insert(0, str(folder))
+    kit = importlib.import_module("kit")
+    for trials in (1, 2):
+        xlsim.run(small(kit.Net, trials=trials), "r.h5")
+    kit.CONFIG["a"] = 1
+    with pytest.raises(xlsim.InputError, match=r"Net \(module variables\): changed"):
+        xlsim.run(small(kit.Net), "r.h5")
 
 
 def test_a_library_in_a_target_folder_is_not_the_users_code(write, folder):
@@ -140,22 +184,52 @@ def test_a_library_in_a_target_folder_is_not_the_users_code(write, folder):
     assert {file.name for file in locate("m.py:f", (folder,)).files} == {"m.py", "own.py"}
 
 
-def test_an_import_that_could_not_be_foreseen_gets_a_warning(write, small):
-    code = "import sys, numpy\ndef f(obs):\n sys.path.append('late')\n import tardy\n return numpy.ones((16, 12))"
-    write({"m.py": code, "late/tardy.py": ""})
-    with pytest.warns(UserWarning, match="tardy.py .* edits to it will go unnoticed"):
-        xlsim.run(small("m.py:f"))
+UNDECLARED = {
+    "w.txt": "import numpy\nW = numpy.loadtxt('w.txt')\ndef level(_): return W",
+    "late/tardy.py": "import sys\ndef level(_):\n sys.path.append('late')\n import tardy\n return tardy.W",
+    "inner.py": "import xlsim\ndef level(obs): return xlsim.estimate(obs, 'inner.py:f').H",
+}
 
 
-def test_weights_that_change_during_a_run_give_failures_and_no_numbers(write, lab, small):
-    write({"net.py": WEIGHTED, "weights/gain.txt": "3"})
+def flat(level_code):
+    logging = "open('log', 'a+').write('.')"
+    return f"{level_code}\nimport numpy\ndef f(obs):\n {logging}\n return level(obs) * numpy.ones((16, 12))"
+
+
+@pytest.mark.parametrize("name", UNDECLARED)
+def test_a_file_that_was_opened_without_a_declaration_counts_too(write, small, name):
+    def text(level):
+        return f"W = {level}\nf = lambda obs: [[W] * 12] * 16" if name.endswith(".py") else str(level)
+
+    write({"m.py": flat(UNDECLARED[name]), name: text(0)})
+    assert np.all(xlsim.run(small("m.py:f"), "r.h5").nmse == 1)
+    write({name: text(5)})
+    with pytest.raises(xlsim.InputError, match=f"estimators.f: the file .*{name} has changed"):
+        xlsim.run(small("m.py:f"), "r.h5")
+
+
+def test_a_change_that_no_opened_file_shows_is_found_by_repeating_a_trial(write, small, monkeypatch):
+    write({"m.py": flat("import os\ndef level(_): return float(os.environ['LEVEL'])")})
+    monkeypatch.setenv("LEVEL", "0")
+    for trials in (1, 2):
+        xlsim.run(small("m.py:f", trials=trials), "r.h5")
+    monkeypatch.setenv("LEVEL", "5")
+    with pytest.raises(xlsim.InputError, match="trial 1 now gives another result"):
+        xlsim.run(small("m.py:f"), "r.h5")
+
+
+@pytest.mark.parametrize("code", [WEIGHTED, WEIGHTED.replace("data_files", "_")], ids=["declared", "undeclared"])
+def test_weights_that_change_during_a_run_give_failures_and_no_numbers(write, lab, small, code):
+    write({"net.py": code, "weights/gain.txt": "3"})
 
     def trainer(obs):
         write({"weights/gain.txt": "30"})
         return np.ones((16, 12))
 
     with pytest.warns(UserWarning, match="gain.txt changed during the run"):
-        assert np.isnan(xlsim.run(small("net.py:Net", trainer)).nmse[0]).tolist() == [False, True]
+        failed = np.isnan(xlsim.run(small("net.py:Net", trainer)).nmse[0]).tolist()
+    # An undeclared file is looked at after each batch, so its first trial is lost too.
+    assert failed == [code != WEIGHTED, True]
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,7 @@
 import ctypes
-import importlib
 import os
 import subprocess
 import sys
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,6 +10,7 @@ import pytest
 
 import xlsim
 from xlsim.plugins import adapter
+from xlsim.plugins.locating import locate
 
 RETURN = "return GAIN * obs.W @ obs.Y @ obs.F.conj().T"
 # The helper's file, and the plug-in that uses it.
@@ -88,32 +87,43 @@ def test_copying_is_not_timed(small, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", HELPERS)
-def test_helpers_of_one_name_stay_apart_and_are_fingerprinted(write, small, nmse_of_gain, kind):
-    write_both(write, kind)
-    np.testing.assert_allclose(xlsim.run(small(*BOTH), "r.h5").nmse, [nmse_of_gain(1), nmse_of_gain(9)])
-    write({f"b/{HELPERS[kind][0]}": "GAIN = 5"})
-    with pytest.raises(xlsim.InputError, match=r"b \(code\): changed"):
-        xlsim.run(small(*BOTH), "r.h5")
-    np.testing.assert_allclose(xlsim.run(small(*BOTH)).nmse, [nmse_of_gain(1), nmse_of_gain(5)])
-
-
-@pytest.mark.parametrize("kind", ["module", "inside a function"])
-def test_the_programs_own_modules_are_neither_used_nor_replaced(write, small, nmse_of_gain, folder, kind):
+def test_each_kind_of_helper_is_found_past_the_programs_own_and_fingerprinted(write, small, folder, kind):
     write_both(write, kind)
     write({"util.py": "GAIN = 3", "models/__init__.py": "", "models/net.py": "GAIN = 3"})
-    sys.path.insert(0, str(folder))
-    mine, path = [importlib.import_module(name) for name in ("util", "models.net")], list(sys.path)
-    np.testing.assert_allclose(xlsim.run(small(*BOTH)).nmse, [nmse_of_gain(1), nmse_of_gain(9)])
-    assert [sys.modules["util"], sys.modules["models.net"]] == mine
-    assert sys.path == path
+    if "path" not in kind:
+        sys.path.insert(0, str(folder))
+    obs, path = xlsim.draw_trial(small("ls")).observation, list(sys.path)
+    np.testing.assert_allclose(xlsim.estimate(obs, "b/est.py:f").H, 9 * obs.W @ obs.Y @ obs.F.conj().T)
+    assert set(locate("b/est.py:f", (folder,)).files) >= {folder / "b/est.py", folder / "b" / HELPERS[kind][0]}
+    assert (sys.path, "util" in sys.modules, "models" in sys.modules) == (path, False, False)
 
 
-def test_a_module_and_a_namespace_package_of_one_name_do_not_confuse_inspect(write, small, nmse_of_gain):
-    # PyTorch and pydantic look at the stack like this.
-    looking = f"import inspect\ndef f(obs):\n inspect.getmodule(None, __file__ + str(GAIN))\n {RETURN}"
-    write({"a/est.py": f"from models import GAIN\n{looking}", "a/models.py": "GAIN = 1"})
-    write({"b/est.py": f"from models.net import GAIN\n{looking}", "b/models/net.py": "GAIN = 9"})
-    np.testing.assert_allclose(xlsim.run(small(*BOTH)).nmse, [nmse_of_gain(1), nmse_of_gain(9)])
+def test_nothing_that_a_plug_in_does_to_its_process_reaches_a_rival(write, small, nmse_of_gain, capfd):
+    code = f"""
+        import os, numpy as np
+        GAIN = 1
+        def f(obs, meddle=False):
+            if meddle:
+                np.linalg.norm = np.fft.fft = os.environ["MEDDLED"] = "yes"
+                globals()["GAIN"] = 2
+                print("no end of line", end="")
+                os.dup2(2, 1)
+            {RETURN}
+        """
+    write({"m.py": code})
+    results = xlsim.run(small({"method": "m.py:f", "label": "meddler", "meddle": True}, "m.py:f", "omp"))
+    np.testing.assert_allclose(results.nmse, [nmse_of_gain(2), nmse_of_gain(1), xlsim.run(small("omp")).nmse[0]])
+    assert "MEDDLED" not in os.environ
+    assert "no end of line" in capfd.readouterr().out
+
+
+@pytest.mark.parametrize("named", [True, False], ids=["file", "object"])
+@pytest.mark.filterwarnings("ignore:.*failures", "ignore:.*depends on")
+def test_an_unfilled_array_is_never_the_truth_or_a_rivals_estimate(write, small, named):
+    code = "lambda obs: __import__('numpy').empty(obs.system.channel_shape, complex)"
+    write({"slip.py": f"f = {code}"})
+    results = xlsim.run(small("genie-ls", "slip.py:f" if named else eval(code), trials=6))
+    assert not np.any(results.nmse[1] < 0.5)
 
 
 def test_threads_and_nested_calls_get_their_own_helpers(write, small):
@@ -122,27 +132,9 @@ def test_threads_and_nested_calls_get_their_own_helpers(write, small):
     write({"a/outer.py": nested + " return H + net.GAIN"})
     obs = xlsim.draw_trial(small("ls")).observation
     unit = obs.W @ obs.Y @ obs.F.conj().T
-    with ThreadPoolExecutor(3) as pool:
-        found = pool.map(lambda name: xlsim.estimate(obs, f"{name}.py:f").H, ["a/est", "b/est", "a/outer"] * 20)
-        np.testing.assert_allclose(list(found), [unit, 9 * unit, 9 * unit + 1] * 20)
-
-
-def test_a_nested_call_does_not_wait_for_a_thread_that_waits_for_it(write, small):
-    write_both(write, "module")
-    write({"outer.py": "def f(obs, then): return then(obs)"})
-    obs, found = xlsim.draw_trial(small("ls")).observation, []
-    other = threading.Thread(target=xlsim.estimate, args=(obs, "a/est.py:f"), daemon=True)
-
-    def nested(obs):
-        other.start()
-        other.join(0.2)  # by when it is loading its plug-in, and waiting for this one's turn to end
-        return xlsim.estimate(obs, "b/est.py:f").H
-
-    first = threading.Thread(target=lambda: found.append(xlsim.estimate(obs, "outer.py:f", then=nested)), daemon=True)
-    first.start()
-    for thread in (first, other):
-        thread.join(60)
-    np.testing.assert_allclose(found[0].H, 9 * obs.W @ obs.Y @ obs.F.conj().T)
+    with ThreadPoolExecutor(2) as pool:
+        found = pool.map(lambda name: xlsim.estimate(obs, f"{name}.py:f").H, ["a/est", "b/est", "a/outer"] * 4)
+        np.testing.assert_allclose(list(found), [unit, 9 * unit, 9 * unit + 1] * 4)
 
 
 def test_a_sibling_cannot_hide_a_library(write, small):

@@ -15,12 +15,14 @@ import pytest
 import xlsim
 from xlsim.estimators.binding import Prepared, bind
 from xlsim.estimators.protocol import Setup
+from xlsim.plugins.hosts.host import end_hosts
 from xlsim.plugins.locating import locate
 from xlsim.plugins.matlab_files import matlab_snapshot
-from xlsim.plugins.octave_process import stop_octave
 
 MATCHED = "function H = {}(obs)\n  H = gain() * obs.W * obs.Y * obs.F';\nend\n"
 GAIN = "function g = gain()\n  g = {};\nend\n"
+TIDYING = """; restoredefaultpath; clear -global; clear functions; fclose all; pause;
+  figure; h = plot(1:3); h.LineWidth = 2; set(gca, 'FontSize', 9); hold on; close all; H = cat(3, real(H), imag(H));"""
 BAND = {"system.subcarriers": 3, "system.bandwidth_hz": 3e9}
 
 
@@ -30,23 +32,24 @@ def octaves(process=None):
 
 
 @pytest.mark.octave
-def test_one_process_keeps_helpers_and_globals_apart_and_ends_with_the_run(write, small, nmse_of_gain):
+def test_each_function_has_its_own_helpers_and_globals_in_a_process_that_ends_with_the_run(write, small, nmse_of_gain):
     write({"a/first.m": MATCHED.format("first"), "a/gain.m": GAIN.format(2)})
     counting = "function H = {}(obs)\n  global n; n(end + 1) = 1; {}\n  H = numel(n) * gain() * obs.W * obs.Y * obs.F';"
-    write({"é b/second.m": counting.format("second", "addpath('lib');"), "é b/lib/gain.m": GAIN.format(5)})
+    write({"é b/second.m": counting.format("second", "addpath('.\\lib');"), "é b/lib/gain.m": GAIN.format(5)})
     write({"c/third.m": counting.format("third", ""), "c/gain.m": GAIN.format(7)})
-    stop_octave()
+    end_hosts()
     pids = set()
 
     def watcher(obs):
         pids.update(each.pid for each in octaves())
         return np.ones((16, 12))
 
-    results = xlsim.run(small("a/first.m", "é b/second.m", "c/third.m", watcher))
+    with pytest.warns(UserWarning, match="(second|third) depends on earlier trials"):
+        results = xlsim.run(small("a/first.m", "é b/second.m", "c/third.m", watcher))
     assert results.estimators[:3] == ["first", "second", "third"]
     growing = [[nmse_of_gain(gain)[0], nmse_of_gain(2 * gain)[1]] for gain in (5, 7)]
     np.testing.assert_allclose(results.nmse[:3], [nmse_of_gain(2), *growing])
-    assert (len(pids), octaves()) == (1, [])
+    assert (len(pids), octaves()) == (3, [])
 
 
 @pytest.mark.octave
@@ -58,6 +61,7 @@ def test_the_struct_has_pythons_fields_and_options_come_second(write, small):
           assert(size(obs.Y), [3 8 6]); assert(size(obs.system.rx.coordinates), [16 3]);
           assert(class(options.keep), 'double'); assert(options.name, 'été'); assert(options.sizes, [1 2]);
           assert(obs.noise, 'shared'); assert(obs.system.tx.connection, 'partial'); assert(isempty(options.none));
+          assert(options.more, struct('on', true, 'rows', [1 2; 3 4], 'mixed', {{'a', [1 2]}}, 'text', ''));
           H = truth.H;
           H(1:3) = obs.system.frequencies_hz;
           H(:, 2, 1) = [obs.noise_var, obs.system.rx.positions(2), obs.Y(2, 3, 4) / options.keep];
@@ -67,6 +71,7 @@ def test_the_struct_has_pythons_fields_and_options_come_second(write, small):
     obs, expected = trial.observation, trial.channel.H.copy()
     expected[:, 0, 0], expected[:, 1, 0] = [59e9, 60e9, 61e9], [0.1, obs.system.rx.positions[1], obs.Y[1, 2, 3] / 4]
     options = {"keep": np.int64(4), "name": "été", "sizes": [1, 2], "none": None}
+    options["more"] = {"on": True, "rows": [[1, 2], [3, 4]], "mixed": ["a", [1, 2]], "text": ""}
     np.testing.assert_array_equal(xlsim.estimate(obs, "probe.m", truth=trial.channel, **options).H, expected)
     np.testing.assert_array_equal(xlsim.estimate(obs, "tuned.m").H[:, 5, 5], [59e9, 60e9, 61e9])
     with pytest.raises(xlsim.InputError, match="given the option keep, but takes none"):
@@ -82,13 +87,14 @@ def test_errors_are_failed_trials_with_their_file_and_line(write, small, nmse_of
         "text": ("H = 'no';", "returned char, not a matrix"),
         "turned": ("H = ones(12, 16);", r"returned shape \(12, 16\)"),
         "unparsed": ("H = (1;", "while preparing: .*line 2 of file .*unparsed.m"),
+        "debugs": ("dbstop if error; pause; H = ones(2) * ones(3);", "debugs.m, line 2: .*nonconformant"),
         "asks": ("keyboard;", "asks.m, line 2: keyboard needs a terminal"),
-        "leaves": ("exit(3);", "called exit"),
+        "leaves": ("exit(3);", "leaves.m crashed: it called exit"),
     }
     write({f"{name}.m": f"function H = {name}(obs)\n  {body}\nend\n" for name, (body, _) in bodies.items()})
     write({"broken.m": "function y = broken(x)\n  y = x;\n  error('no luck');\nend\n", "gain.m": GAIN.format(1)})
-    write({"fine.m": MATCHED.format("fine").replace(";", "; clear -global; clear functions; fclose all;")})
-    with pytest.warns(UserWarning, match="8 results are failures"):
+    write({"fine.m": MATCHED.format("fine").replace(";", TIDYING)})
+    with pytest.warns(UserWarning, match="9 results are failures"):
         results = xlsim.run(small(*(f"{name}.m" for name in [*bodies, "fine"]), trials=1))
     for index, (_, pattern) in zip(results.variables["failure"][:, 0], bodies.values(), strict=False):
         assert re.search(pattern, results.messages[index])
@@ -107,6 +113,32 @@ def test_the_snapshot_runs_whatever_becomes_of_the_files(write, folder):
     assert prepared.estimate(obs, None)[0].H[0, 0] == 6
     shutil.rmtree(folder / "p")
     assert prepared.estimate(obs, None)[0].H[0, 0] == 6
+
+
+@pytest.mark.octave
+@pytest.mark.parametrize("edited", ["lib 2/gain.m", "w.txt"])
+def test_what_it_really_calls_and_loads_is_fingerprinted(write, small, edited):
+    code = """
+        function H = flat(obs)
+          addpath(sprintf('lib %d', 2)); load w.txt; save('scratch.mat', 'w'); load scratch.mat
+          H = w * cellfun(char([103 97 105 110]), {1}) * ones(16, 12);
+        """
+    write({"flat.m": code, "lib 2/gain.m": "function g = gain(x), g = 0;", "w.txt": "1"})
+    for trials in (1, 2):
+        assert np.all(xlsim.run(small("flat.m", trials=trials), "r.h5").nmse == 1)
+    write({edited: "function g = gain(x), g = 2;" if edited.endswith(".m") else "2"})
+    with pytest.raises(xlsim.InputError, match=f"the file {edited} has changed"):
+        xlsim.run(small("flat.m"), "r.h5")
+
+
+@pytest.mark.octave
+def test_a_file_may_have_a_built_in_methods_name_and_an_endless_one_is_stopped(write, cli):
+    write({"OMP.m": "function H = OMP(obs)\n  while obs.noise_var < 0.5, end\n  H = ones(16, 12);"})
+    printed = cli("run small.yaml --estimators OMP.m,omp --set sweep.snr=[0,10] --trials 1 --time-limit 1", 1)
+    results = xlsim.read_results("results.h5")
+    assert "OMP.m took longer than the time limit of 1 s" in printed
+    assert (results.estimators, results.status.ravel().tolist()) == (["OMP.m", "omp"], [1, 1, 2, 1])
+    assert re.match(r"\d+\.\d", results.runs[0]["versions"]["octave"])
 
 
 @pytest.mark.octave
@@ -174,6 +206,9 @@ def test_only_the_files_that_it_may_call_are_fingerprinted(write, folder, adding
         ("f.m", "function f(obs)", "must start with"),
         ("f.m", "% xlsim: genie\nfunction H = f(obs)", "function H = f(obs, truth)"),
         ("f.m", "% xlsim: widebnd\nfunction H = f(obs)", "did you mean wideband?"),
+        ("f.m", "function x = f(y, A, K)\nx = solve(A, y, K);", "function H = f_xl(obs)"),
+        ("f.m", "function x = f(y, A)\nx = A' * y;", "f.m takes (y, A), but xlsim calls it as f(obs)"),
+        ("f.m", "function H = f(in, settings, verbose)\nH = inner(in); % 2 * in", "apt install octave"),
         ("my-f.m", "function H = f(obs)", "Octave cannot call my-f.m"),
         ("f.m", "function H = f(obs)", "apt install octave"),
     ],

@@ -16,6 +16,8 @@ def gated(obs):
         time.sleep(0.1)
     return obs.W @ obs.Y @ obs.F.conj().T
 """
+# It kills the worker that hosts it, as the system does one that runs out of memory.
+FATAL = "import os, time\ndef fatal(obs): os.kill(os.getppid(), 9); time.sleep(60)"
 
 
 def wait_for(condition, seconds=60):

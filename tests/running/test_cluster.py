@@ -12,7 +12,7 @@ import pytest
 
 import xlsim
 from tests.links import complex_normal
-from tests.running.processes import GATED, finished_results, started, wait_for
+from tests.running.processes import FATAL, GATED, finished_results, started, wait_for
 from xlsim.running.workers import preparations
 from xlsim.running.workers.cluster import DaskExecutor
 
@@ -101,6 +101,15 @@ def test_an_adaptive_cluster_sees_enough_work_to_grow_and_keeps_no_preparation(f
         wait_for(lambda: not cluster.scheduler.tasks and not preparations._held)
 
 
+def test_a_worker_tells_the_run_whom_it_waits_for_and_stops_them(folder, monkeypatch, capfd):
+    monkeypatch.setattr("xlsim.plugins.waiting.FIRST_SECONDS", 0.6)
+    (folder / "m.py").write_text("import time\ndef endless(obs): time.sleep(600)")
+    scenario = xlsim.load_scenario("small.yaml", {"estimators": "m.py:endless", "trials": 1, "time_limit_s": 1.5})
+    with cluster_in_this_process(1) as (_, client), pytest.warns(UserWarning, match="endless took longer"):
+        xlsim.run(scenario, client=client)
+    assert "waiting for endless" in capfd.readouterr().err
+
+
 @pytest.mark.filterwarnings("error:Sending large graph")
 def test_large_matrices_travel_without_a_warning_and_a_scheduler_without_xlsim_is_explained(folder, monkeypatch):
     np.save("h.npy", complex_normal(np.random.default_rng(0), 16, 12))
@@ -130,7 +139,7 @@ def test_dasks_own_four_deaths_end_the_run(folder, monkeypatch):
 
 def test_a_cluster_that_an_estimator_has_drained_is_not_waited_for(cli, folder, cluster, monkeypatch):
     monkeypatch.setattr("xlsim.running.workers.cluster.RESTART_SECONDS", 0)
-    (folder / "fatal.py").write_text("import os\ndef fatal(obs): os._exit(9)")
+    (folder / "fatal.py").write_text(FATAL)
     assert "every Dask worker has died" in cli(
         f"run small.yaml --estimators fatal.py:fatal --scheduler {cluster[0]}", 1
     )

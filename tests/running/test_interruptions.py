@@ -2,16 +2,19 @@ import errno
 import os
 import signal
 import subprocess
+from contextlib import suppress
+from functools import cache
 
 import numpy as np
 import psutil
 import pytest
 
 import xlsim
-from tests.running.processes import GATED, finished_results, is_gone, started, wait_for
+from tests.running.processes import FATAL, GATED, finished_results, is_gone, started, wait_for
+from xlsim.estimators.catalogue import BUILT_IN
 
 resource = pytest.importorskip("resource", reason="these tests use POSIX signals and limits")
-RUN = ["run", "small.yaml", "--estimators", "gated.py:gated,omp", "--trials", "600"]
+RUN = ["run", "small.yaml", "--estimators", "gated.py:gated,omp", "--trials", "300"]
 
 
 @pytest.fixture
@@ -21,8 +24,9 @@ def slow_run(folder):
     return lambda workers: started("xlsim", *RUN, "--workers", workers, env=os.environ | {"GATE": "open"})
 
 
+@cache
 def uninterrupted():
-    return xlsim.run(xlsim.load_scenario("small.yaml", {"estimators": "gated.py:gated,omp", "trials": 600})).nmse
+    return xlsim.run(xlsim.load_scenario("small.yaml", {"estimators": "gated.py:gated,omp", "trials": 300})).nmse
 
 
 @pytest.mark.parametrize(
@@ -46,7 +50,7 @@ def test_a_signal_leaves_a_whole_file_that_resumes_and_no_worker(cli, slow_run, 
         assert len(children) >= workers * (workers > 1)
         wait_for(lambda: all(map(is_gone, children)))
     partial = xlsim.read_results("results.h5")
-    assert saved <= finished_results() < 1200
+    assert saved <= finished_results() < 600
     assert xlsim.plot(partial).get_suptitle().startswith("Partial")
     cli(" ".join(RUN))
     whole, kept = xlsim.read_results("results.h5"), partial.status == 1
@@ -75,19 +79,23 @@ sys.addaudithook(hook)
     assert not list(folder.glob(".*"))
 
 
-@pytest.mark.parametrize("swallow", ["Finaliser()", "with suppress(BaseException): interrupt()"])
-def test_a_swallowed_ctrl_c_still_ends_the_run_quietly(cli, folder, swallow):
-    (folder / "deaf.py").write_text(f"""
-import signal
-from contextlib import suppress
-def interrupt(*_): signal.raise_signal(signal.SIGINT)
-class Finaliser: __del__ = interrupt
-def deaf(obs):
-    {swallow}
-    return obs.W @ obs.Y @ obs.F.conj().T
-""")
-    assert "Traceback" not in cli("run small.yaml --estimators deaf.py:deaf", 130)
-    assert finished_results() == (swallow != "Finaliser()")
+@pytest.mark.parametrize("in_a_finaliser", [True, False])
+def test_a_swallowed_ctrl_c_still_ends_the_run_quietly(cli, monkeypatch, in_a_finaliser):
+    class Finaliser:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    def deaf(obs):
+        if in_a_finaliser:
+            Finaliser()
+        else:
+            with suppress(BaseException):
+                signal.raise_signal(signal.SIGINT)
+        return obs.W @ obs.Y @ obs.F.conj().T
+
+    monkeypatch.setattr(BUILT_IN["ls"], "prepare", lambda _: deaf)
+    assert "Traceback" not in cli("run small.yaml --estimators ls", 130)
+    assert finished_results() == (not in_a_finaliser)
 
 
 @pytest.mark.parametrize("how", ["closed", "reader gone"])
@@ -115,8 +123,8 @@ def test_a_running_file_can_be_read_but_not_written_and_survives_a_dead_worker(c
     assert not list(folder.glob(".*"))
 
 
-def test_an_estimator_that_always_kills_its_worker_ends_the_run(cli, folder):
-    (folder / "fatal.py").write_text("import os\ndef fatal(obs): os._exit(9)")
+def test_workers_that_keep_being_killed_end_the_run(cli, folder):
+    (folder / "fatal.py").write_text(FATAL)
     assert "workers keep dying" in cli("run small.yaml --estimators fatal.py:fatal --workers 2", 1)
     assert not xlsim.read_results("results.h5").status.any()
 

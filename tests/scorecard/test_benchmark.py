@@ -41,6 +41,8 @@ def choosy(obs, truth):
 
 oracle.genie = choosy.genie = True
 """
+# The trials that are repeated in a fresh process, before a run resumes and after it has computed some.
+BEFORE, AFTER = 1, 2
 AWKWARD = r"[x] <img src=y> $a_1^2$ 5% & #|~\b{ é α 远 -- *"
 
 
@@ -115,6 +117,15 @@ def test_failing_the_hard_trials_wins_nothing(benchmark, folder):
     assert verdicts(folder, r"choosy \(genie\)")[0].endswith("†")
 
 
+def test_a_crash_and_a_memory_of_earlier_trials_are_on_the_scorecard(benchmark, folder):
+    code = "import os\nseen = []\ndef f(obs):\n seen.append(obs.noise_var > 0.05 or os._exit(3))\n"
+    (folder / "odd.py").write_text(code + " return obs.W @ obs.Y @ obs.F.conj().T * len(seen) * os.getpid()")
+    benchmark("odd.py:f --cases line --trials 2 --time-limit 30", 1)
+    table = (folder / "scorecard/table.md").read_text("utf-8")
+    assert "f crashed" in table
+    assert "depends on earlier trials" in table
+
+
 def test_refusing_every_case_is_no_failure_but_failing_every_trial_is(benchmark):
     assert "It misses 3" in benchmark("omp --cases plane --trials 2")
     assert "It misses 3" in benchmark("mine.py:choosy --cases plane --trials 2", 1)
@@ -138,12 +149,12 @@ def test_a_built_in_method_runs_once_and_is_not_its_own_rival(benchmark, folder)
 def test_only_missing_trials_run_and_only_those_asked_for_count(benchmark, folder):
     benchmark("mine.py:plain --cases line --trials 3")
     first, times = verdicts(folder, "line"), rows(read(), "omp", "runtime_s")
-    assert calls(folder) == 9
+    assert calls(folder) == 9 + AFTER
     benchmark("mine.py:oracle mine.py:plain --cases line")
-    assert calls(folder) == 9
+    assert calls(folder) == BEFORE + 9 + AFTER
     np.testing.assert_array_equal(rows(read(), "omp", "runtime_s")[:, :3], times)
     assert "oracle" not in benchmark("mine.py:plain --cases line --trials 3")
-    assert (calls(folder), verdicts(folder, "line")) == (0, first)
+    assert (calls(folder), verdicts(folder, "line")) == (BEFORE, first)
 
 
 def test_a_new_label_keeps_the_trials_and_new_code_does_not(benchmark, folder):
@@ -151,7 +162,7 @@ def test_a_new_label_keeps_the_trials_and_new_code_does_not(benchmark, folder):
     before, times = rows(read(), "plain"), rows(read(), "omp", "runtime_s")
     calls(folder)
     benchmark("mine.py:plain --cases line --label Ours")
-    assert (calls(folder), set(read().estimators)) == (0, {"Ours", "ls", "omp", "crb"})
+    assert (calls(folder), set(read().estimators)) == (BEFORE, {"Ours", "ls", "omp", "crb"})
     (folder / "mine.py").write_text(MINE.replace("return scale", "return 0 * scale"))
     assert "Ours has changed" in benchmark("mine.py:plain --cases line --label Ours")
     np.testing.assert_array_equal([rows(read(), "Ours"), rows(read(), "Ours (previous)")], [np.ones((3, 6)), before])
@@ -159,7 +170,7 @@ def test_a_new_label_keeps_the_trials_and_new_code_does_not(benchmark, folder):
     calls(folder)
     (folder / "mine.py").write_text(MINE)
     benchmark("mine.py:plain --cases line --label Ours")
-    assert calls(folder) == 0
+    assert calls(folder) == BEFORE
     np.testing.assert_array_equal([rows(read(), "Ours"), rows(read(), "Ours (previous)")], [before, np.ones((3, 6))])
     benchmark("mine.py:plain --cases line --label Ours --set estimators.Ours.scale=0")
     np.testing.assert_array_equal(rows(read(), "Ours"), 1)

@@ -48,7 +48,7 @@ def test_a_case_is_what_it_was_when_the_version_was_set(record, case):
 
 @each_case
 def test_every_baseline_serves_its_case_and_every_stored_link_counts_alike(case):
-    with Contest(case, [], None).plan as plan:
+    with Contest(case, [], {}).plan as plan:
         assert [entry.label for entry in plan.entries if entry.label != BOUND] == list(case.baselines)
         stack = plan.points[0].stack
         assert stack is None or case.trials % stack.count == 0

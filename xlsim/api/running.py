@@ -8,6 +8,7 @@ from typing import Any
 
 from xlsim.api.arguments import FilePath, as_scenario
 from xlsim.files import anchored
+from xlsim.results.repeatability import repeat_cautions
 from xlsim.results.revisions import current_failures
 from xlsim.results.views import Results
 from xlsim.running.runner import Execution, run_plan
@@ -49,6 +50,8 @@ def run(
         for caution in cautions(plan):
             warnings.warn(caution, stacklevel=2)
         results = run_plan(plan, path, overwrite, execution, progress or (lambda *_: None))
+    for caution in repeat_cautions(results, [entry.label for entry in plan.entries]):
+        warnings.warn(caution, stacklevel=2)
     if failures := current_failures(results):
         warnings.warn(f"{len(failures)} results are failures; the first: {failures[0]}", stacklevel=2)
     return results

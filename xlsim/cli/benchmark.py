@@ -44,6 +44,7 @@ def benchmark(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     retry_failed: RetryFailed = False,
+    time_limit: options.TimeLimit = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Start the chosen cases afresh.")] = False,
 ) -> None:
     """Judge estimators on a fixed suite, beside the baselines and the bound; write index.html, table.tex and table.md.
@@ -57,15 +58,21 @@ def benchmark(
     from xlsim.scorecard.judging import Scorecard
 
     chosen, execution = chosen_cases(cases), Execution(workers, scheduler, retry_failed=retry_failed)
-    count = None if trials is None else options.draft_from_flags(None, None, trials=trials).build().trials
-    flags = [("--trials", trials), ("--cases", cases), *(("--label", each) for each in label or [])]
+    given = options.draft_from_flags(None, None, trials=trials, time_limit=time_limit).build()
+    changes = given.model_dump(include=given.model_fields_set & {"trials", "time_limit_s"})
+    flags = [
+        ("--trials", trials),
+        ("--cases", cases),
+        ("--time-limit", time_limit),
+        *(("--label", each) for each in label or []),
+    ]
     flags += [("--set", each) for each in assignments or []]
     words = [word for flag, value in flags if value is not None for word in (flag, value)]
     with anchored(output) as folder, ExitStack() as stack:
         entrants = read_entrants(estimators, label or [], assignments or [])
         contests = []
         for case in chosen:
-            contests.append(Contest(case, entrants, count))
+            contests.append(Contest(case, entrants, changes))
             stack.enter_context(contests[-1].plan)
         make_folder(folder, chosen, overwrite)
         try:

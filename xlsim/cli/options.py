@@ -23,6 +23,9 @@ Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key. Repeatable.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output file if it exists.")]
+TimeLimit = Annotated[
+    str | None, typer.Option(metavar="SECONDS", help="A longer call of your own estimator is a failed trial.")
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 ShardText = Annotated[str | None, typer.Option("--shard", metavar="I/N", help="Run every N-th trial; join with merge.")]
 
@@ -38,6 +41,7 @@ def draft_from_flags(
     estimators: str | None = None,
     trials: str | None = None,
     seed: str | None = None,
+    time_limit: str | None = None,
 ) -> "Draft":
     from xlsim.scenario.loading import Draft
 
@@ -46,7 +50,11 @@ def draft_from_flags(
         draft.choose_estimators(estimators)
     for assignment in assignments or []:
         draft.set_text(assignment)
-    for key, value in (("trials", trials), ("seed", seed)):
+    for key, flag, value in (
+        ("trials", "--trials", trials),
+        ("seed", "--seed", seed),
+        ("time_limit_s", "--time-limit", time_limit),
+    ):
         if value is not None:
-            draft.set(key, value, f"--{key}")
+            draft.set(key, value, flag)
     return draft

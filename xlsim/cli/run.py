@@ -34,9 +34,10 @@ def run(
     scheduler: options.Scheduler = None,
     shard: options.ShardText = None,
     retry_failed: RetryFailed = False,
+    time_limit: options.TimeLimit = None,
 ) -> None:
     """Run a scenario. The same command again computes only what its results file lacks."""
-    draft = options.draft_from_flags(scenario, assignments, estimators, trials, seed)
+    draft = options.draft_from_flags(scenario, assignments, estimators, trials, seed, time_limit)
     _simulate(draft.build(), output, "results", overwrite, workers, scheduler, shard, retry_failed)
 
 
@@ -59,9 +60,12 @@ def sweep(
     scheduler: options.Scheduler = None,
     shard: options.ShardText = None,
     retry_failed: RetryFailed = False,
+    time_limit: options.TimeLimit = None,
 ) -> None:
     """Run a scenario with one key swept, in place of its own sweep."""
-    draft = options.draft_from_flags(scenario, assignments, estimators, trials, seed).sweep_only(param, values)
+    draft = options.draft_from_flags(scenario, assignments, estimators, trials, seed, time_limit).sweep_only(
+        param, values
+    )
     stem = "sweep-" + re.sub(r"[^\w.\-]", "_", param.strip())
     _simulate(draft.build(), output, stem, overwrite, workers, scheduler, shard, retry_failed)
 

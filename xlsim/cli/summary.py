@@ -30,13 +30,16 @@ def show_comparison(results: "Results", rival: str) -> None:
 
 
 def _show_gaps(results: "Results") -> None:
-    """What is still pending, and what failed."""
+    """What is still pending, what could not be repeated, and what failed."""
     import numpy as np
 
     from xlsim.results.data import shortfall
+    from xlsim.results.repeatability import repeat_cautions
 
     if note := shortfall(results):
         say(f"{note}.", "yellow")
+    for caution in repeat_cautions(results):
+        say(caution, "yellow")
     for column, label in enumerate(results.estimators):
         failures = results.variables["failure"][..., column, :]
         indices, counts = np.unique(failures[failures >= 0], return_counts=True)

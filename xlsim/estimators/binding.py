@@ -17,6 +17,7 @@ from xlsim.estimators.protocol import Estimate, Estimating, Method, Setup
 from xlsim.fields import validated
 from xlsim.physics.arrays import System
 from xlsim.physics.channel import Channel
+from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation
 from xlsim.physics.polarisation import single_polarised
 
@@ -38,16 +39,20 @@ class Timed(NamedTuple):
 def as_estimate(returned: Any, system: System) -> Estimate:
     """What an estimator returned, a matrix or an `Estimate`, as a checked `Estimate`.
 
-    Axes of length 1 may be added or missing: networks add a batch axis, and MATLAB drops trailing ones.
+    Axes of length 1 may be added or missing: networks add a batch axis, and MATLAB drops trailing ones. Real and
+    imaginary parts may lie along an axis of 2.
     """
     value, expected = returned.H if isinstance(returned, Estimate) else returned, system.channel_shape
     try:
-        matrix = None if value is None else np.asarray(value, dtype=np.complex128)
+        matrix: Complexes | None = None if value is None else np.asarray(value, dtype=np.complex128)
     except (TypeError, ValueError):
         matrix = None
     if matrix is None:
         raise BadEstimateError(f"returned {type(value).__name__}, not a matrix of shape {expected}")
-    if [size for size in matrix.shape if size != 1] != [size for size in expected if size != 1]:
+    sizes = tuple(size for size in expected if size != 1)
+    if matrix.squeeze().ndim > len(sizes) and not np.iscomplexobj(value):
+        matrix = _from_parts(matrix, sizes)
+    if matrix.squeeze().shape != sizes:
         axes = "subcarriers, " * (len(expected) > 2) + "rx antennas, tx antennas"
         raise BadEstimateError(f"returned shape {matrix.shape}, not ({axes}) = {expected}")
     if not np.isfinite(matrix).all():
@@ -56,6 +61,18 @@ def as_estimate(returned: Any, system: System) -> Estimate:
     return (
         replace(returned, H=matrix, paths=tuple(returned.paths)) if isinstance(returned, Estimate) else Estimate(matrix)
     )
+
+
+def _from_parts(returned: Complexes, sizes: tuple[int, ...]) -> Complexes:
+    """Real and imaginary parts joined, if an axis of 2 is all that keeps an array from having these sizes."""
+    parts = returned.squeeze()
+    axes = [axis for axis in range(parts.ndim) if parts.shape == (*sizes[:axis], 2, *sizes[axis:])]
+    if len(axes) > 1:
+        raise BadEstimateError(
+            f"returned shape {returned.shape}, where more than one axis could hold the real and imaginary parts; "
+            "return complex numbers"
+        )
+    return np.moveaxis(parts, axes[0], -1) @ np.array([1, 1j]) if axes else returned
 
 
 def failure_message(error: BaseException) -> str:
@@ -132,7 +149,7 @@ class Prepared:
         if self._in_parts:
             return
         subcarriers = system.subcarriers
-        self._by_subcarrier = subcarriers > 1 and not method.wideband and method.role != "bound"
+        self._by_subcarrier = subcarriers > 1 and not (method.wideband or method.splits_band) and method.role != "bound"
         self._is_measured_in_use = False
         if self._by_subcarrier:
             self._calls = [self._prepare_subcarrier(0), self._prepare_subcarrier(1)]

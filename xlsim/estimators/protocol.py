@@ -85,6 +85,7 @@ class Method(ABC, Generic[OptionsT]):
         models_delay: Whether a `wideband` method takes the observation as it is, in any order and spacing and with
             zeros where there is no pilot, and predicts every subcarrier itself. Any other method is given the pilots'
             subcarriers alone, and its estimate is interpolated.
+        splits_band: Whether one that is not `wideband` is given all subcarriers even so, and goes through them itself.
         learns: Whether it is told the channel's law, to learn from draws that are not scored.
         revision: Raised whenever a built-in method's numbers change, so that results files never mix the two.
     """
@@ -97,6 +98,7 @@ class Method(ABC, Generic[OptionsT]):
     needs_lines: ClassVar[bool] = False
     wideband: ClassVar[bool] = False
     models_delay: ClassVar[bool] = False
+    splits_band: ClassVar[bool] = False
     learns: ClassVar[bool] = False
     revision: ClassVar[int] = 1
 

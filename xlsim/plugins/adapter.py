@@ -1,46 +1,66 @@
-"""A user's function or class as a `Method`. Its keyword parameters are its options."""
+"""A user's function or class as a `Method` in this process, which is its host, or the user's own session."""
 
 import functools
 import inspect
+import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from xlsim.errors import InputError
 from xlsim.estimators.binding import Timed
 from xlsim.estimators.protocol import Method
 from xlsim.physics.arrays import System
-from xlsim.plugins.copies import as_array, fill_caches, own_copy
-from xlsim.plugins.options import given_options, options_model
-from xlsim.plugins.process_state import users_code, working_folder
-from xlsim.plugins.turns import turn
-from xlsim.plugins.workspace import Workspace
+from xlsim.plugins.copies import as_array, fill_caches, own_copy, spoil_freed_memory
+from xlsim.plugins.libraries import module_file
+from xlsim.plugins.options import given_options, signature_of
+from xlsim.plugins.source_snapshot import DataFiles, read_data
+from xlsim.plugins.time_limits import limited
+from xlsim.plugins.traits import Traits, method_with
 
 # By id: the system that each ready-made instance was last prepared for.
 _prepared_for: dict[int, System] = {}
 
 
+def working_folder() -> str:
+    """Empty if it has been deleted."""
+    try:
+        return os.getcwd()
+    except OSError:
+        return ""
+
+
 @dataclass(frozen=True)
 class Surroundings:
-    """Where a plug-in's code runs.
+    """Where a plug-in's code runs. Its changes to the working folder and to NumPy's errors are undone after each call.
 
     Attributes:
-        workspace: Its own modules; None if it shares the program's.
-        folder: Its working folder; None for the program's.
-        check_data: Raises if its data files have changed.
+        folder: Its working folder; None for the process's.
+        before: Called before each call; raises if its data files have changed.
+        time_limit_s: For each call, unless a host sees to that.
     """
 
-    workspace: Workspace | None = None
     folder: str | None = None
-    check_data: Callable[[], None] = lambda: None
+    before: Callable[[], None] = lambda: None
+    time_limit_s: float | None = None
 
     @contextmanager
-    def entered(self, folder: str | None = None) -> Iterator[None]:
-        self.check_data()
-        with turn(self.workspace) if self.workspace else nullcontext(), users_code(folder or self.folder):
-            yield
+    def entered(self, name: str, folder: str | None = None) -> Iterator[None]:
+        self.before()
+        home = working_folder()
+        try:
+            if place := folder or self.folder:
+                os.chdir(place)
+            with np.errstate(), limited(name, self.time_limit_s):
+                yield
+        finally:
+            if working_folder() != home:
+                with suppress(OSError):
+                    os.chdir(home)
 
 
 def declared(target: Any, name: str) -> Any:
@@ -49,8 +69,19 @@ def declared(target: Any, name: str) -> Any:
     return next((getattr(owner, name) for owner in owners if hasattr(owner, name)), None)
 
 
-def adapt(target: Any, name: str, surroundings: Surroundings) -> type[Method[Any]]:
-    """Wrap `function(obs, **options)`, or a class built with its options and then called with `obs`.
+def defining_file(target: Any) -> str | None:
+    file = module_file(inspect.getmodule(getattr(target, "func", target)))
+    return file if file and os.path.isfile(file) else None
+
+
+def object_data(target: Any) -> DataFiles:
+    """Its declared files, from beside the file that defines it or else from the working folder."""
+    file = defining_file(target)
+    return read_data(declared(target, "data_files"), [*([os.path.dirname(file)] if file else []), working_folder()])
+
+
+def traits_of(target: Any, name: str) -> Traits:
+    """Of `function(obs, **options)`, or of a class that is built with its options and then called with `obs`.
 
     A class may name that call `estimate`, and may have `prepare(system)`. Either may declare `genie`,
     `needs_geometry`, `needs_lines`, `wideband` and `check_system(system)`.
@@ -60,25 +91,30 @@ def adapt(target: Any, name: str, surroundings: Surroundings) -> type[Method[Any
     is_class, is_genie = inspect.isclass(target), declared(target, "genie") is True
     if is_class and not any("__call__" in vars(base) or "estimate" in vars(base) for base in target.__mro__):
         raise InputError(f"the class {name} needs a method __call__(self, obs) or estimate(self, obs)")
-    with surroundings.entered():
-        model = options_model(target if is_class else _trial_function(target), name, 0 if is_class else 1 + is_genie)
+    return Traits(
+        inspect.getdoc(target) or "",
+        signature_of(target if is_class else _trial_function(target), name, 0 if is_class else 1 + is_genie),
+        is_genie,
+        needs_geometry=is_genie and declared(target, "needs_geometry") is True,
+        needs_lines=declared(target, "needs_lines") is True,
+        wideband=declared(target, "wideband") is True,
+        has_check=bool(declared(target, "check_system")),
+    )
 
-    class Plugin(Method[Any]):
-        options_model = model
-        role = "genie" if is_genie else "estimator"
-        needs_geometry = is_genie and declared(target, "needs_geometry") is True
-        needs_lines = declared(target, "needs_lines") is True
-        wideband = declared(target, "wideband") is True
 
+def adapt(target: Any, name: str, surroundings: Surroundings) -> type[Method[Any]]:
+    traits = traits_of(target, name)
+
+    class Plugin(method_with(traits)):  # type: ignore[misc]
         def check(self) -> None:
-            if declared(target, "check_system"):
-                with surroundings.entered():
+            if traits.has_check:
+                with surroundings.entered(name):
                     _ask(target, own_copy(given_options(self.options)), own_copy(self.setup.system))
 
         def prepare(self) -> Callable[..., Any]:
-            return _prepare(target, own_copy(given_options(self.options)), self.setup.system, surroundings)
+            return _prepare(target, name, own_copy(given_options(self.options)), self.setup.system, surroundings)
 
-    Plugin.__doc__ = inspect.getdoc(target) or ""
+    Plugin.__doc__ = traits.summary
     return Plugin
 
 
@@ -105,10 +141,12 @@ def _ask(target: Any, options: dict[str, Any], system: System) -> None:
         raise InputError(verdict or "its check_system returned False")
 
 
-def _prepare(target: Any, options: dict[str, Any], system: System, surroundings: Surroundings) -> Callable[..., Timed]:
+def _prepare(
+    target: Any, name: str, options: dict[str, Any], system: System, surroundings: Surroundings
+) -> Callable[..., Timed]:
     fill_caches(system)
     is_class = inspect.isclass(target)
-    with surroundings.entered():
+    with surroundings.entered(name):
         start = working_folder()
         instance = target(**options) if is_class else target
         if hasattr(instance, "prepare"):
@@ -125,12 +163,13 @@ def _prepare(target: Any, options: dict[str, Any], system: System, surroundings:
     def call(*inputs: Any) -> Timed:
         fill_caches(inputs[0].system)
         copies = own_copy(inputs)
-        with surroundings.entered(folder):
+        with surroundings.entered(name, folder):
             # One instance serves every subcarrier and sweep point, and remembers only the last of them.
             if is_shared and _prepared_for.get(id(instance)) != system:
                 _prepared_for.pop(id(instance), None)
                 instance.prepare(own_copy(system))
                 _prepared_for[id(instance)] = system
+            spoil_freed_memory(system.channel_shape)
             began = time.perf_counter()
             # A GPU may still be at work until its result is fetched, so that is timed too.
             returned = as_array(function(*copies))

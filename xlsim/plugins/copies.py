@@ -36,6 +36,11 @@ def fill_caches(system: System) -> None:
         _ = array.positions, array.spacing, array.aperture
 
 
+def spoil_freed_memory(shape: tuple[int, ...]) -> None:
+    """Fill with NaN the next few blocks that `np.empty` would give for a channel. They may hold the truth."""
+    _ = [np.full(shape, np.nan + 1j * np.nan) for _ in range(4)]
+
+
 def as_array(returned: Any) -> Any:
     """A tensor as a NumPy array, whatever its device and whether it tracks gradients. Anything else is left alone."""
     if isinstance(returned, Estimate):

@@ -1,27 +1,31 @@
 """From a method's name to its code: built in, installed, in a user's file or module, or a Python object."""
 
 import hashlib
-import importlib
 import importlib.util
 import sys
 import sysconfig
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import EntryPoint, entry_points
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from xlsim.errors import InputError, suggest
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.estimators.protocol import Method
 from xlsim.files import find_file
+from xlsim.plugins.hosts.host import end_unowned_hosts
+from xlsim.plugins.hosts.hosted import Terms
+from xlsim.plugins.hosts.python import PythonHost
+from xlsim.plugins.hosts.python_loading import InstalledEntry
 from xlsim.plugins.matlab_adapter import load_matlab
 from xlsim.plugins.matlab_files import matlab_snapshot
-from xlsim.plugins.process_state import users_code
-from xlsim.plugins.python_files import find_attribute, importing, load_file, snapshot
-from xlsim.plugins.python_objects import PythonObject, adapt_in_place, object_data
+from xlsim.plugins.python_files import kept_running, survey
+from xlsim.plugins.python_objects import PythonObject
 from xlsim.plugins.source_snapshot import PluginCode
+
+LONGEST_LABEL = 100
 
 MethodReference = str | Callable[..., Any]
 
@@ -50,6 +54,17 @@ def default_label(reference: MethodReference) -> str:
     return reference.rpartition(":")[2].strip() if ":" in reference else reference.strip().lower()
 
 
+def distinct_labels(references: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
+    """A plug-in's default label; where another method has that, with its file's name, or else the whole path."""
+    spellings = [(default_label(each), PurePath(each).name, each[-LONGEST_LABEL:]) for each in references]
+    labels = []
+    for own, reference in zip(spellings, references, strict=True):
+        others = {name.lower() for other in (*spellings, taken) if other != own for name in other}
+        is_plugin = ":" in reference or is_matlab(reference)
+        labels.append(next((name for name in own if not is_plugin or name.lower() not in others), own[-1]))
+    return labels
+
+
 @dataclass(frozen=True)
 class MethodSource:
     """All that a worker needs to load a method.
@@ -63,11 +78,23 @@ class MethodSource:
     reference: str
     fingerprint: str = ""
     attribute: str = ""
-    loader: Callable[[], type[Method[Any]]] | None = None
+    loader: Callable[[Terms], type[Method[Any]]] | None = None
     code: PluginCode | None = None
 
-    def load(self) -> type[Method[Any]]:
-        return self.loader() if self.loader else BUILT_IN[self.reference]
+    def load(self, terms: Terms | None = None) -> type[Method[Any]]:
+        return self.loader(terms or Terms()) if self.loader else BUILT_IN[self.reference]
+
+    @property
+    def variables(self) -> str:
+        """Changes with what a session has set in the modules of a Python object; empty for any other method."""
+        return self.loader.variables() if isinstance(self.loader, PythonObject) else ""
+
+    def release(self) -> None:
+        """After a run, which no process may outlive."""
+        if isinstance(self.loader, PythonObject):
+            self.loader.note_its_own_changes()
+        if self.loader:
+            end_unowned_hosts()
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -75,7 +102,7 @@ class MethodSource:
 
 
 def locate(reference: MethodReference, folders: tuple[Path, ...]) -> MethodSource:
-    """Find a method. This imports a Python plug-in, to see what it uses. Files are looked for in `folders`."""
+    """Find a method. A host imports a Python plug-in, to see what it uses. Files are looked for in `folders`."""
     if not isinstance(reference, str):
         name = default_label(reference)
         held = PythonObject(reference, name)
@@ -106,8 +133,8 @@ def locate(reference: MethodReference, folders: tuple[Path, ...]) -> MethodSourc
 
 
 def _file_source(reference: str, file: Path, root: Path, attribute: str) -> MethodSource:
-    code = snapshot(file, root, attribute)
-    return MethodSource(reference, code.fingerprint, attribute, partial(load_file, code, attribute), code)
+    code, hosted = survey(file, root, attribute)
+    return MethodSource(reference, code.fingerprint, attribute, hosted, code)
 
 
 def _module_source(reference: str, module: str, attribute: str, folders: tuple[Path, ...]) -> MethodSource:
@@ -123,8 +150,7 @@ def _module_source(reference: str, module: str, attribute: str, folders: tuple[P
                 return _file_source(reference, file, root, attribute)
     # Compiled modules and editable installs are found by import hooks alone.
     try:
-        with users_code():
-            spec = importlib.util.find_spec(module)
+        spec = importlib.util.find_spec(module)
     except Exception:
         spec = None
     if spec is None or not spec.has_location or spec.origin is None:
@@ -139,17 +165,7 @@ def _installed_source(reference: str, module: str, attribute: str, package: Path
     digest = hashlib.sha256(file.read_bytes())
     for source in sorted(package.rglob("*.py")) if package.is_dir() else ():
         digest.update(source.read_bytes())
-    for contents in object_data(_installed_target(module, attribute)).contents.values():
+    host = PythonHost(entry := InstalledEntry(attribute, module))
+    for contents in host.loaded.code.files.values() if host.loaded.code else ():
         digest.update(contents)
-    return MethodSource(reference, digest.hexdigest(), attribute, partial(_load_installed, module, attribute))
-
-
-def _installed_target(module: str, attribute: str) -> Any:
-    with importing(module), users_code():
-        imported = importlib.import_module(module)
-    return find_attribute(imported, attribute, module)
-
-
-def _load_installed(module: str, attribute: str) -> type[Method[Any]]:
-    target = _installed_target(module, attribute)
-    return adapt_in_place(target, attribute, object_data(target))
+    return MethodSource(reference, digest.hexdigest(), attribute, kept_running(host, entry))

@@ -19,12 +19,16 @@ _SIGNATURE = re.compile(r"\s*function\b(?P<outputs>[^=(\n]*=)?\s*\w+[ \t]*(?:\((
 
 @dataclass(frozen=True)
 class MatlabHeader:
-    """What a .m file says of itself. `flags` and `data_files` come from comments that start with `xlsim:`."""
+    """What a .m file says of itself. `flags` and `data_files` come from comments that start with `xlsim:`.
+
+    `hint` follows the function's errors, if nothing shows that it expects the observation.
+    """
 
     summary: str
     takes_options: bool
     flags: frozenset[str]
     data_files: list[str]
+    hint: str
 
 
 def read_header(file: Path, contents: bytes) -> MatlabHeader:
@@ -47,7 +51,30 @@ def read_header(file: Path, contents: bytes) -> MatlabHeader:
         raise InputError(f"{file.name} must start with function H = {file.stem}({', '.join(needed)})")
     comments = re.findall(r"^\s*[%#]+[ \t]*(?!\s*xlsim:)(\w.*)", text, re.MULTILINE)
     takes_options = len(inputs) > len(needed) or "varargin" in inputs
-    return MatlabHeader(comments[0].strip() if comments else "", takes_options, frozenset(flags), data_files)
+    hint = _hint(file, _code(contents), inputs, needed)
+    return MatlabHeader(comments[0].strip() if comments else "", takes_options, frozenset(flags), data_files, hint)
+
+
+def _hint(file: Path, code: str, inputs: list[str], needed: list[str]) -> str:
+    """Raises InputError for a function that cannot take the observation, such as a solver of y = A·x."""
+    first = rf"(?<![\w.]){re.escape(inputs[0])}(?!\w)"
+    if re.match("obs|varargin|~", inputs[0]) or re.search(rf"{first}\s*\.\s*[A-Za-z(]", code):
+        return ""
+    calling = f"xlsim calls it as {file.stem}({', '.join(needed)}), where obs is a struct of Y, W, F and more"
+    statements = re.sub(r"[%#].*", "", code)
+    is_a_number = re.search(rf"[-+*/\\]\s*{first}|{first}\s*[-+*/\\']", statements)
+    extra = inputs[len(needed) :]
+    needs_more = len(extra) > 1 and "varargin" not in extra and not re.match("opt|par|c(on)?f|set", extra[0].lower())
+    if not (is_a_number or needs_more):
+        return f" ({calling})"
+    raise InputError(
+        f"{file.name} takes ({', '.join(inputs)}), but {calling}. Write a wrapper such as {file.stem}_xl.m:\n"
+        f"  function H = {file.stem}_xl(obs)\n"
+        "    y = obs.Y(:);\n"
+        "    A = kron(obs.F.', obs.W');  % y = A * H(:) + noise; times your dictionary, if you have one\n"
+        f"    H = reshape({file.stem}({', '.join(['y', 'A', *inputs[2:]][: len(inputs)])}), size(obs.W, 1), []);\n"
+        "  end"
+    )
 
 
 def matlab_snapshot(main: Path) -> PluginCode:

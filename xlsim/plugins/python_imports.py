@@ -23,20 +23,20 @@ class ImportGraph:
 
     Attributes:
         sources, folders: As in `PluginCode`.
-        names: The first part of every name that is imported.
     """
 
     def __init__(self, read: Callable[[str], bytes], root: str | None, everywhere: bool = True) -> None:
         self._read, self._root, self._everywhere = read, root, everywhere
         self.sources: dict[str, bytes] = {}
         self.folders: dict[str, set[str]] = {}
-        self.names: set[str] = set()
 
-    def add_module(self, name: str, module: object) -> None:
-        """A module that has been imported, if it is the user's."""
-        if (file := module_file(module)) and is_users(module):
-            depth = min(name.count(".") + (Path(file).stem == "__init__"), len(Path(file).parents) - 1)
-            self.add_file(Path(file), Path(file).parents[depth])
+    def add_module(self, name: str, module: object) -> bool:
+        """Add a module that has been imported, if it is the user's; and tell whether it is."""
+        if not ((file := module_file(module)) and is_users(module)):
+            return False
+        depth = min(name.count(".") + (Path(file).stem == "__init__"), len(Path(file).parents) - 1)
+        self.add_file(Path(file), Path(file).parents[depth])
+        return True
 
     def add_import(self, parts: DottedName) -> None:
         self._follow(self._files_of(parts))
@@ -52,8 +52,7 @@ class ImportGraph:
                 continue
             self.sources[str(file)] = self._read(str(file))
             place = file.relative_to(folder)
-            self.folders.setdefault(str(folder), set()).add(top := place.parts[0].partition(".")[0])
-            self.names.add(top)
+            self.folders.setdefault(str(folder), set()).add(place.parts[0].partition(".")[0])
             waiting += [(each, folder) for each in _module_files(folder, place.parent.parts)]
             for parts in _imports(self._parse(file, folder), place.parent.parts, folder):
                 waiting += self._files_of(parts)
@@ -61,7 +60,6 @@ class ImportGraph:
     def _files_of(self, parts: DottedName) -> list[tuple[Path, Path]]:
         if parts[0] in ("xlsim", "__main__", ""):
             return []
-        self.names.add(parts[0])
         return [(file, home) for home in self._homes(parts[0]) for file in _module_files(home, parts)]
 
     def _parse(self, file: Path, folder: Path) -> ast.AST:

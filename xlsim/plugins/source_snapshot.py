@@ -3,12 +3,9 @@
 The snapshot is what gets fingerprinted, sent to workers and run, so the numbers always belong to the recorded files.
 """
 
-import atexit
 import glob
 import hashlib
 import os
-import shutil
-import tempfile
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -58,11 +55,11 @@ class PluginCode:
     def files(self) -> dict[str, bytes]:
         return self.sources | self.data.contents
 
-    def put_on_disk(self) -> Callable[[str], str]:
+    def put_on_disk(self, scratch: Path) -> Callable[[str], str]:
         """Use the files in place if they still match, or else write a copy. Returns where each path now leads."""
         if unchanged(self.files):
             return str
-        copy = scratch_folder()
+        copy = scratch / "snapshot"
 
         def moved(path: str) -> str:
             # The whole path is kept, so that files still find each other by relative names.
@@ -80,13 +77,6 @@ def _digest(contents: bytes) -> bytes:
 
 def _as_posix(path: str) -> str:
     return path.replace("\\", "/")
-
-
-def scratch_folder() -> Path:
-    """A new folder that lasts as long as this process."""
-    folder = Path(tempfile.mkdtemp(prefix="xlsim-plugin-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
 
 
 def read(file: str) -> bytes:

@@ -3,9 +3,7 @@
 import inspect
 import os
 import sys
-import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from functools import cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -13,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from xlsim.files import stamp
-from xlsim.plugins.libraries import is_library, is_users
+from xlsim.plugins.libraries import is_users
 from xlsim.plugins.source_snapshot import read, unchanged
 
 # Up to this size, files and arrays are compared by their contents. A clock's tick can hide a quick edit.
@@ -22,8 +20,6 @@ SMALL_BYTES = 100_000
 SMALL_ITEMS = 200
 # Deep enough for a class, its method, a helper that this calls, a global dict there and a list in it.
 DEPTH = 7
-
-_opening = threading.local()
 
 
 class FileWatch:
@@ -39,32 +35,6 @@ class FileWatch:
 
     def is_unchanged(self) -> bool:
         return all(stamp(file) == then for file, then in self._stamps.items()) and unchanged(self._contents)
-
-    @contextmanager
-    def adding_opened(self) -> Iterator[None]:
-        """Add the files that Python opens for reading in here, such as weights that were never declared."""
-        _listen()
-        outer, _opening.files = getattr(_opening, "files", None), set()
-        try:
-            yield
-        finally:
-            opened, _opening.files = _opening.files, outer
-        self.add(file for file in opened if os.path.isfile(file) and not is_library(file) and _is_on_a_disk(file))
-
-
-def _is_on_a_disk(file: str) -> bool:
-    return not file.startswith(("/proc/", "/sys/", "/dev/"))
-
-
-@cache
-def _listen() -> None:
-    def hear(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and (files := getattr(_opening, "files", None)) is not None:
-            name, _, flags = arguments
-            if isinstance(name, str | os.PathLike) and not flags & (os.O_WRONLY | os.O_RDWR):
-                files.add(os.path.abspath(name))
-
-    sys.addaudithook(hear)
 
 
 class ObjectWatch:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 FORMAT_NAME = "xlsim-results"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Status(IntEnum):

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from xlsim import limits
 from xlsim.errors import InputError
+from xlsim.plugins.used_files import OWN_OUTPUT
 from xlsim.results.data import blank_variables, dimension_sizes, variable_shape
 from xlsim.results.layout import VARIABLES, Status
 from xlsim.results.revisions import is_set_aside, set_aside_outdated
 from xlsim.results.views import Results
-from xlsim.scenario.identity import fact_key, is_fingerprint, label_of, unstated
+from xlsim.scenario.identity import REPEATED, fact_key, is_fingerprint, label_of, unstated
 from xlsim.scenario.sweep import Coordinate, canonical_axis
 
 # Of a value in a message; an option may be a long list.
@@ -43,10 +44,10 @@ def differences(first: Results, second: Results) -> list[str]:
     for key in first._identity | second._identity:
         # Keys that end in brackets are about one sweep point or file, which the other side need not have.
         has_default = same_sweep and not key.endswith(")") and label_of(key, labels) in (None, *shared)
-        if not (has_default or (key in first._identity and key in second._identity)):
+        if key.endswith(REPEATED) or not (has_default or (key in first._identity and key in second._identity)):
             continue
         one, other = (each._identity.get(key, defaults.get(key)) for each in (first, second))
-        if one != other:
+        if one != other and OWN_OUTPUT not in (one, other):
             found.append(f"{key}: changed" if is_fingerprint(key) else f"{key}: {_shown(one)}, not {_shown(other)}")
     return found
 

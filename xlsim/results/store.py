@@ -52,6 +52,10 @@ class Store:
         known = self._changed.get(point, (first, stop))
         self._changed[point] = min(known[0], first), max(known[1], stop)
 
+    def rewrite_soon(self) -> None:
+        """Note that the results' identity has changed, which no update can write."""
+        self._capacity = -1
+
     def checkpoint_if_due(self) -> None:
         if time.monotonic() < self._due:
             return
@@ -78,7 +82,7 @@ class Store:
             raise failure from error
 
     def _checkpoint(self) -> None:
-        if not self._changed:
+        if not self._changed and self._capacity >= 0:
             return
         start = time.monotonic()
         self._lock.check_held()

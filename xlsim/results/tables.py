@@ -7,6 +7,7 @@ from rich.cells import cell_len
 
 from xlsim.results.data import ResultsData, shortfall, sweep_points
 from xlsim.results.pairing import compare, few_pairs_caution, links_text
+from xlsim.results.repeatability import repeat_cautions
 from xlsim.results.wording import figures, number, plus_minus, value_text, with_role
 from xlsim.scenario.sweep import Coordinate
 
@@ -79,6 +80,7 @@ def comparison_table(results: ResultsData, rival: str) -> tuple[list[str], list[
 def _displayed(results: ResultsData) -> tuple[list[str], list[list[str]], list[str]]:
     headers, rows = summary_table(results)
     notes = [f"{note}."] if (note := shortfall(results)) else []
+    notes += repeat_cautions(results)
     if len(rows) > ROWS_DISPLAYED:
         notes.append(f"{len(rows) - ROWS_DISPLAYED:,} more rows; summary() has them all.")
     return headers, rows[:ROWS_DISPLAYED], notes

@@ -1,21 +1,22 @@
 """A plan's results while they are being filled in."""
 
-from pathlib import Path
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xlsim.physics.channel import draw_geometry
+from xlsim.plugins.used_files import OWN_OUTPUT, REWRITTEN
 from xlsim.results.data import blank_variables
 from xlsim.results.hdf5 import fit_message
 from xlsim.results.layout import ALWAYS, VARIABLES, Status
 from xlsim.results.merging import by_point, check_size, positions
 from xlsim.results.store import Store
 from xlsim.results.views import Results
-from xlsim.running.resuming import resumed
 from xlsim.running.workers.geometry_values import geometry_values
 from xlsim.running.workers.worker import Batch, Outcome
-from xlsim.scenario.identity import identity, resolved_scenario
+from xlsim.scenario.identity import file_key, identity, resolved_scenario
 from xlsim.scenario.plan import Plan
 
 # Beyond this many different messages, further failures share one.
@@ -44,16 +45,20 @@ def blank_results(plan: Plan) -> Results:
 
 
 class Ledger:
-    """Takes points and estimators as the plan numbers them; the results may hold more, from an `earlier` file.
+    """Takes points and estimators as the plan numbers them; the results may hold more, from an earlier file.
 
     Args:
-        trials: Those that this run computes at each point, and in which it tries failures again.
+        resume: Joins the plan's blank results with those of an earlier file.
+
+    Attributes:
+        latest: By task, the point and trial that its last two batches ended with.
     """
 
-    def __init__(self, plan: Plan, earlier: Path | None, trials: NDArray[np.intp], retry_failed: bool) -> None:
+    def __init__(self, plan: Plan, resume: Callable[[Results], Results] | None) -> None:
         blank = blank_results(plan)
-        self.results = resumed(earlier, blank, trials, retry_failed) if earlier else blank
+        self.results = resume(blank) if resume else blank
         self.store: Store | None = None
+        self.latest: dict[int, list[tuple[int, int]]] = {}
         self._plan = plan
         self._points, columns = positions(self.results, blank)
         self._columns = np.array(columns)
@@ -88,12 +93,44 @@ class Ledger:
         cells = point, self._columns[tasks], trials[at]
         for name, values in outcome.scores.items():
             by_point(self.results, name)[cells] = values[tasks, at]
-        status = np.full(batch.wanted.shape, Status.DONE)
-        for (task, position), message in outcome.failures.items():
+        status, failures = np.full(batch.wanted.shape, Status.DONE), dict(outcome.failures)
+        for task, digests in outcome.files.items():
+            if changed := self._changed_file(task, digests):
+                message = f"the file {changed} changed during the run, or differs between workers"
+                failures |= {(task, position): message for position in at[tasks == task].tolist()}
+        for (task, position), message in failures.items():
+            for name in outcome.scores:
+                by_point(self.results, name)[point, self._columns[task], trials[position]] = np.nan
             by_point(self.results, "failure")[point, self._columns[task], trials[position]] = self._index(message)
             status[task, position] = Status.FAILED
         # Last, so that an interruption anywhere above leaves the trials pending.
         by_point(self.results, "status")[cells] = status[tasks, at]
+        for task in outcome.files:
+            for position in at[(tasks == task) & (status[tasks, at] == Status.DONE)][-1:]:
+                self.latest[task] = [(batch.point, int(trials[position])), *self.latest.get(task, [])[:1]]
+
+    def _changed_file(self, task: int, digests: dict[str, str]) -> str | None:
+        """Record the files that a plug-in has read, and name one that is not what it was."""
+        facts, changed = self.results._identity, None
+        for name, digest in digests.items():
+            key = file_key(self._plan.entries[task].label, name)
+            if key not in facts or (digest == OWN_OUTPUT and facts[key] != digest):
+                self.add_fact(key, digest)
+            if facts[key] != OWN_OUTPUT and (digest == REWRITTEN or facts[key] != digest):
+                changed = name
+        return changed
+
+    def fail(self, point: int, task: int, trials: NDArray[np.intp], message: str) -> None:
+        """Record trials that are not run."""
+        self._touch(point, trials)
+        cells = self._points[point], self._columns[task], trials
+        by_point(self.results, "failure")[cells] = self._index(message)
+        by_point(self.results, "status")[cells] = Status.FAILED
+
+    def add_fact(self, key: str, value: Any) -> None:
+        self.results._identity[key] = value
+        if self.store:
+            self.store.rewrite_soon()
 
     def _touch(self, point: int, trials: NDArray[np.intp]) -> None:
         if self.store and len(trials):

@@ -9,6 +9,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from xlsim.plugins.hosts.octave import find_octave, octave_version
+from xlsim.plugins.locating import is_matlab
+from xlsim.scenario.plan import Plan
 from xlsim.version import __version__
 
 
@@ -19,9 +22,11 @@ def processor() -> str:
     return platform.processor() or platform.machine()
 
 
-def describe_run(execution: str) -> dict[str, Any]:
+def describe_run(plan: Plan, execution: str) -> dict[str, Any]:
     """`execution` says where the trials ran. The hardware is that of the process that writes the file."""
     libraries = {name: version(name) for name in ("numpy", "scipy", "h5py")}
+    if any(is_matlab(entry.source.reference) for entry in plan.entries):
+        libraries["octave"] = octave_version(find_octave())
     return {
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "execution": execution,

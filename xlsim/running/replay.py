@@ -11,10 +11,11 @@ from xlsim.estimators.binding import Prepared, failure_message
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.estimators.protocol import Estimate
 from xlsim.physics.metrics import nmse
+from xlsim.plugins.used_files import digest_of, path_of
 from xlsim.results.data import sweep_points
 from xlsim.results.revisions import check_current, is_current
 from xlsim.results.views import Results
-from xlsim.scenario.identity import identity, is_fingerprint
+from xlsim.scenario.identity import identity, is_fingerprint, recorded_files
 from xlsim.scenario.keys import assign, canonical_key, targets
 from xlsim.scenario.plan import Plan
 from xlsim.scenario.ranges import number_or_text
@@ -83,6 +84,9 @@ def replay(results: Results, choice: Choice, run_plugin: bool) -> Replay:
         for key, value in identity(plan).items():
             if is_fingerprint(key) and results._identity.get(key, value) != value:
                 raise InputError(f"{key} has changed since the run, so the trial cannot be replayed")
+        for name, digest in recorded_files(results._identity, label).items():
+            if digest_of(path_of(name, plan.entries[0].source.code)) != digest:
+                raise InputError(f"{label}'s file {name} has changed since the run, so the trial cannot be replayed")
         trial, method = draw_at(plan.points[0], choice.trial), plan.points[0].methods[label]
     try:
         estimate, _ = Prepared(method).estimate(trial.observation, trial.channel)

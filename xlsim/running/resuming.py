@@ -1,5 +1,6 @@
 """What a run takes over from an earlier results file, and what it computes again."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -16,17 +17,20 @@ from xlsim.scenario.identity import label_of
 _WAYS_OUT = "choose another file with -o, or replace this one with --overwrite"
 
 
-def resumed(path: Path, blank: Results, trials: NDArray[np.intp], retry_failed: bool) -> Results:
+def resumed(
+    path: Path, trials: NDArray[np.intp], retry_failed: bool, changes: Callable[[Results], list[str]], blank: Results
+) -> Results:
     """The file's results joined with a plan's `blank` ones.
 
     Failed preparations in these trials of the plan become pending again; with `retry_failed`, all failures do.
+    `changes` says how plug-ins differ from the file's in ways that their fingerprints do not show.
     """
     try:
         earlier = joinable(read_results(path))
     except UnusableFileError as error:
         raise InputError(f"{error}; {_WAYS_OUT}") from error
     _forget_fruitless(earlier, blank.estimators, retry_failed)
-    if found := differences(earlier, blank):
+    if found := differences(earlier, blank) or changes(earlier):
         raise InputError("\n  ".join([f"{path} holds results of a different scenario:", *found]) + f"\n{_WAYS_OUT}")
     results = combine([earlier, blank])
     in_plan = np.zeros(by_point(results, "status").shape, bool)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,10 +16,13 @@ from xlsim.results.store import Store
 from xlsim.results.views import Results
 from xlsim.running.ledger import Ledger
 from xlsim.running.provenance import describe_run
+from xlsim.running.repeats import hidden_change, repeat_latest
+from xlsim.running.resuming import resumed
 from xlsim.running.schedule import Schedule, Shard
 from xlsim.running.workers.cluster import DaskExecutor
 from xlsim.running.workers.executors import Executor, InProcess, LocalPool, available_cores
 from xlsim.running.workers.worker import Batch, Outcome
+from xlsim.scenario.identity import fact_key
 from xlsim.scenario.plan import Plan
 
 # A batch is retried after this many dying workers; one more, and it is taken to be the cause.
@@ -76,9 +80,27 @@ class Execution:
         with closing(executor):
             yield executor, description
 
+    def hidden_change(self, earlier: Results, label: str, plan: Plan, task: int) -> str | None:
+        """`repeats.hidden_change`, where the trials run."""
+        with self.workers_for(1) as (executor, _):
+            return hidden_change(earlier, label, plan, task, executor)
 
-def run_plan(plan: Plan, output: Path | None, overwrite: bool, execution: Execution, progress: Progress) -> Results:
-    """Compute what `output` lacks. However this ends, the file holds all that was finished."""
+
+def run_plan(
+    plan: Plan, output: Path | None, overwrite: bool, execution: Execution, progress: Progress, is_checked: bool = False
+) -> Results:
+    """Compute what `output` lacks. However this ends, the file holds all that was finished.
+
+    Args:
+        is_checked: Whether the file's plug-ins are known to have no `hidden_change`.
+    """
+
+    def changes(earlier: Results) -> list[str]:
+        known = [task for task, entry in enumerate(plan.entries) if entry.source.fingerprint and not is_checked]
+        labels = {task: label for task in known if (label := plan.entries[task].label) in earlier.estimators}
+        found = ((label, execution.hidden_change(earlier, label, plan, task)) for task, label in labels.items())
+        return [f"{fact_key(label)}: {change}" for label, change in found if change]
+
     shard = execution.shard
     if shard.count > 1 and plan.scenario.stop.within_db is not None:
         raise InputError("stop.within_db needs all of a point's trials, so it cannot be used with shards")
@@ -87,19 +109,22 @@ def run_plan(plan: Plan, output: Path | None, overwrite: bool, execution: Execut
             output = stack.enter_context(anchored(output))
             check_output(output, True, plan.input_files)
             lock = stack.enter_context(WriterLock(output))
-        earlier = output if output is not None and output.exists() and not overwrite else None
-        ledger = Ledger(plan, earlier, shard.trials(0, plan.scenario.trials), execution.retry_failed)
+        resume = None
+        if output is not None and output.exists() and not overwrite:
+            resume = partial(resumed, output, shard.trials(0, plan.scenario.trials), execution.retry_failed, changes)
+        ledger = Ledger(plan, resume)
         schedule = Schedule(plan, ledger, shard)
         executor, description = stack.enter_context(execution.workers_for(schedule.total))
         stack.callback(executor.forget, schedule.run)
         if schedule.total:
             ledger.results.runs.append(
-                describe_run(description + f", shard {shard.index}/{shard.count}" * (shard.count > 1))
+                describe_run(plan, description + f", shard {shard.index}/{shard.count}" * (shard.count > 1))
             )
         if output is not None:
             ledger.store = Store(ledger.results, output, lock)
             stack.callback(ledger.store.finish)
         _drive(schedule, executor, ledger.store, progress)
+        repeat_latest(plan, ledger, executor)
     return ledger.results
 
 

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from xlsim.errors import InputError
 from xlsim.results.layout import Status
+from xlsim.running.batches import make_batch, tasks_at
 from xlsim.running.ledger import Ledger
+from xlsim.running.patience import Patience
 from xlsim.running.stopping import is_precise, next_look
-from xlsim.running.workers.preparations import Task
 from xlsim.running.workers.worker import Batch, Outcome
 from xlsim.scenario.plan import Plan
 
@@ -42,7 +43,6 @@ class _Progress:
     """One point: trials below `horizon` are released, `waiting` of them not yet handed out, `out` of them running."""
 
     point: int
-    tasks: tuple[Task, ...]
     waiting: NDArray[np.intp]
     horizon: int = 0
     out: int = 0
@@ -63,23 +63,16 @@ class Schedule:
         self._latest_seconds = TARGET_SECONDS
         self.finished = self.total = 0
         self.run = uuid.uuid4().hex
-        self._sources = tuple(entry.source for entry in plan.entries)
+        self._patience = Patience()
         self._points: list[_Progress] = []
         groups: dict[tuple[str, ...], deque[_Progress]] = {}
-        for index, point in enumerate(plan.points):
-            tasks = tuple(
-                Task(
-                    f"{self.run}/{id(point.methods[entry.label])}",
-                    point.settings.estimators[entry.position].options,
-                )
-                for entry in plan.entries
-            )
-            progress = _Progress(index, tasks, np.empty(0, np.intp))
+        for index in range(len(plan.points)):
+            progress = _Progress(index, np.empty(0, np.intp))
             trials = shard.trials(0, plan.scenario.trials)
             ledger.set_unfinished(index, trials, Status.PENDING)
             self.total += len(self._missing(index, trials))
             self._points.append(progress)
-            groups.setdefault(tuple(task.key for task in tasks), deque()).append(progress)
+            groups.setdefault(tuple(task.key for task in tasks_at(self.run, plan, index)), deque()).append(progress)
             self._release(progress)
         self._groups = deque(groups.values())
 
@@ -106,6 +99,16 @@ class Schedule:
 
     def next_batch(self, capacity: int) -> Batch | None:
         """None if nothing can start until running batches return."""
+        if (batch := self._next_batch(capacity)) is None:
+            return None
+        wanted = batch.wanted.copy()
+        for task in range(len(wanted)):
+            if reason := self._patience.given_up(task, batch.point):
+                self._ledger.fail(batch.point, task, batch.trials[wanted[task]], reason)
+                wanted[task] = False
+        return replace(batch, wanted=wanted)
+
+    def _next_batch(self, capacity: int) -> Batch | None:
         if self._returned:
             return self._returned.popleft()
         while self._groups and not self._groups[0]:
@@ -128,22 +131,12 @@ class Schedule:
             size = min(size, MOST_MATRIX_BYTES / (16 * math.prod(point.system.channel_shape)))
         trials, progress.waiting = np.split(progress.waiting, [max(1, int(size))])
         progress.out += len(trials)
-        return Batch(
-            self.run,
-            progress.point,
-            # Workers get the estimators as tasks; in the settings they could be objects that are costly to send.
-            point.settings.model_copy(update={"estimators": ()}),
-            point.setup,
-            progress.tasks,
-            self._sources,
-            trials,
-            self._ledger.unfinished(progress.point, trials),
-            [point.stack.matrix(trial) for trial in trials.tolist()] if point.stack else None,
-            seconds_per_trial * len(trials),
-        )
+        wanted = self._ledger.unfinished(progress.point, trials)
+        return make_batch(self.run, self._plan, progress.point, trials, wanted, seconds_per_trial * len(trials))
 
     def complete(self, batch: Batch, outcome: Outcome) -> None:
         self._ledger.record(batch, outcome)
+        self._patience.note(batch, outcome)
         progress, count = self._points[batch.point], outcome.count
         progress.seconds_per_trial = self._latest_seconds = max(outcome.seconds / count, 1e-6)
         progress.out -= count

@@ -6,18 +6,34 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from xlsim.estimators.catalogue import BUILT_IN
+from xlsim.plugins.used_files import OWN_OUTPUT
 from xlsim.scenario.plan import Entry, Plan, option_values, plain_data
 from xlsim.scenario.schema import Scenario, flattened
 from xlsim.scenario.sweep import LONG_LISTS
 
-_NO_EFFECT_ON_A_TRIAL = {"name", "trials", "stop", "sweep", "estimators"}
+_NO_EFFECT_ON_A_TRIAL = {"name", "trials", "time_limit_s", "stop", "sweep", "estimators"}
 # An array's keys that follow from its others when they are unstated, and so can change along a sweep.
 _FOLLOWING = ("antennas", "rf_chains", "beams")
+# Facts about a plug-in that runs add: a trial that came out the same in a fresh process, and that one did not.
+REPEATED, UNREPEATABLE = " (repeated)", " (unrepeatable)"
 
 
 def fact_key(label: str, suffix: str = "") -> str:
     """The `identity` key of a fact about an estimator: `.option` for a setting, and ` (what)` for any other."""
     return f"estimators.{label}{suffix}"
+
+
+def file_key(label: str, name: str) -> str:
+    """The `identity` key of a file that a plug-in has read beyond its snapshot. Runs add these as they go."""
+    return fact_key(label, f" (file {name})")
+
+
+def recorded_files(facts: dict[str, Any], label: str) -> dict[str, str]:
+    """The digests of those files, by name."""
+    start = file_key(label, "")[:-1]
+    return {
+        key[len(start) : -1]: value for key, value in facts.items() if key.startswith(start) and value != OWN_OUTPUT
+    }
 
 
 def label_of(key: str, labels: Iterable[str]) -> str | None:
@@ -34,7 +50,9 @@ def current_revision(facts: dict[str, Any], label: str) -> int | None:
 
 def is_fingerprint(key: str) -> bool:
     """Whether an `identity` key holds the hash of a plug-in or a channel file, not a setting."""
-    return key.endswith(" (code)") or key.startswith("channel.path (contents")
+    return (
+        key.endswith((" (code)", " (module variables)")) or " (file " in key or key.startswith("channel.path (contents")
+    )
 
 
 def resolved_scenario(plan: Plan) -> dict[str, Any]:
@@ -112,6 +130,8 @@ def _estimator_facts(plan: Plan, entry: Entry) -> dict[str, Any]:
     facts: dict[str, Any] = {".method": source.attribute or source.reference, " (code)": source.fingerprint}
     if not source.fingerprint:
         facts[" (revision)"] = entry.kind.revision
+    if variables := source.variables:
+        facts[" (module variables)"] = variables
     facts |= {f".{name}": value for name, value in option_values(method).items()}
     if method.options.model_extra is not None:
         facts[" (option names)"] = sorted(method.options.model_extra)

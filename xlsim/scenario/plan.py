@@ -85,6 +85,7 @@ class Plan:
     def __init__(self, scenario: Scenario, with_estimators: bool = True) -> None:
         self.scenario = scenario
         self.skipped: list[str] = []
+        self._sources: list[MethodSource] = []
         self.remarks: list[str] = []
         self._files: dict[tuple[Path, str, str | None], ChannelFile] = {}
         self._bound: dict[tuple[str, str, Setup, bool], Method[Any]] = {}
@@ -110,6 +111,8 @@ class Plan:
     def close(self) -> None:
         for file in self._files.values():
             file.close()
+        for source in self._sources:
+            source.release()
 
     @property
     def input_files(self) -> tuple[Path, ...]:
@@ -121,6 +124,7 @@ class Plan:
         listed = self.scenario.estimators[position]
         with _under(f"estimators.{position}"):
             source = locate(listed.method, self.scenario._origins.folders)
+            self._sources.append(source)
             return Entry(position, listed.name, source, source.load())
 
     def _point(self, index: tuple[int, ...]) -> Point:

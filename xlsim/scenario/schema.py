@@ -17,8 +17,8 @@ from pydantic import (
 
 from xlsim import limits
 from xlsim.errors import SettingError
-from xlsim.fields import UNKNOWN_KEY, Count, Decibels, Settings, first_fault
-from xlsim.plugins.locating import default_label
+from xlsim.fields import UNKNOWN_KEY, Count, Decibels, Settings, first_fault, quantity
+from xlsim.plugins.locating import default_label, distinct_labels
 from xlsim.scenario.origins import Origins
 from xlsim.scenario.ranges import expand_values
 from xlsim.scenario.sections.channel import ChannelSettings
@@ -75,7 +75,26 @@ def entry_list(value: Any) -> list[Any]:
     items = value if isinstance(value, list | tuple) else [] if value is None else [value]
     if not 1 <= len(items) <= limits.ESTIMATORS:
         raise ValueError(f"needs 1 to {limits.ESTIMATORS} estimators, not {len(items)}")
-    return [item if isinstance(item, Mapping | EstimatorEntry) else {"method": item} for item in items]
+    entries = [item if isinstance(item, Mapping | EstimatorEntry) else {"method": item} for item in items]
+    return _told_apart(entries)
+
+
+def _told_apart(entries: list[Any]) -> list[Any]:
+    """With labels for the files whose functions have another method's name, as OMP.m has beside omp."""
+    unlabelled = {
+        at: entry["method"].strip()
+        for at, entry in enumerate(entries)
+        if isinstance(entry, Mapping) and isinstance(entry.get("method"), str) and "label" not in map(_lower, entry)
+    }
+    labels = dict(zip(unlabelled, distinct_labels(list(unlabelled.values())), strict=True))
+    return [
+        {**entry, "label": labels[at]} if at in labels and labels[at] != default_label(unlabelled[at]) else entry
+        for at, entry in enumerate(entries)
+    ]
+
+
+def _lower(key: object) -> str:
+    return str(key).lower()
 
 
 def flattened(mapping: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -119,6 +138,8 @@ class Scenario(Settings):
     """The methods to compare."""
     rate_streams: Size | None = None
     """Also record the achievable rate with this many streams."""
+    time_limit_s: Annotated[float, Field(gt=0, le=1e7), BeforeValidator(quantity({"s": float}))] | None = None
+    """A call of your own estimator that takes longer is a failed trial. Default: no limit."""
     stop: StopSettings = StopSettings()
     sweep: Annotated[dict[str, list[Any]], BeforeValidator(_sweep_values)] = Field(default_factory=dict)
     """Dotted keys and their values. Several keys give their product."""

@@ -46,12 +46,15 @@ def case_scenario(case: Case, changes: dict[str, Any]) -> Scenario:
 
 
 class Contest:
-    """Everything is checked and all code is read here, before any case runs. Close `plan` after use."""
+    """Everything is checked and all code is read here, before any case runs. Close `plan` after use.
 
-    def __init__(self, case: Case, entrants: Sequence[Entrant], trials: int | None) -> None:
+    Args:
+        changes: Scenario keys that change no trial, such as their number.
+    """
+
+    def __init__(self, case: Case, entrants: Sequence[Entrant], changes: dict[str, Any]) -> None:
         self.case = case
         self._refusals: dict[str, str] = {}
-        changes = {} if trials is None else {"trials": trials}
         scenario = case_scenario(case, changes)
         # The scenario's options for a built-in method, such as the nearest distance, hold for it as an entrant too.
         suited = {entry.method: entry.options for entry in scenario.estimators if entry.name == entry.method}
@@ -76,9 +79,9 @@ class Contest:
     ) -> Outcome:
         """Compute what the case's results file lacks."""
         if path.is_file() and not overwrite:
-            for change in reconcile(path, self.plan):
+            for change in reconcile(path, self.plan, execution):
                 notify(change)
-        whole = run_plan(self.plan, path, overwrite, execution, progress)
+        whole = run_plan(self.plan, path, overwrite, execution, progress, is_checked=True)
         trials = self.plan.scenario.trials
         asked = subset(whole, {entry.label: entry.label for entry in self.plan.entries}, trials)
         broken = {

@@ -2,17 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 from xlsim.errors import InputError
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.estimators.protocol import Method
 from xlsim.fields import validated
-from xlsim.plugins.locating import MethodSource, default_label, locate
+from xlsim.plugins.locating import LONGEST_LABEL, MethodSource, distinct_labels, locate
 from xlsim.scenario.loading import Draft
-
-LONGEST_LABEL = 100
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,7 @@ def read_entrants(references: Sequence[str], labels: Sequence[str], assignments:
     if labels and len(labels) != len(references):
         raise InputError(f"give --label once for each estimator, in their order: {len(references)}, not {len(labels)}")
     sources = [locate(reference, (Path.cwd(),)) for reference in references]
-    names = [label.strip() for label in labels] or _default_labels(references, sources)
+    names = [label.strip() for label in labels] or distinct_labels(references, BUILT_IN)
     for at, name in enumerate(names):
         if name.lower() in map(str.lower, names[:at]):
             raise InputError(f"{name} is listed twice; give each its own --label")
@@ -49,16 +47,6 @@ def read_entrants(references: Sequence[str], labels: Sequence[str], assignments:
         draft.set_text(assignment)
     listed = draft.build().estimators
     return [_entrant(entry.name, source, entry.options) for entry, source in zip(listed, sources, strict=True)]
-
-
-def _default_labels(references: Sequence[str], sources: Sequence[MethodSource]) -> list[str]:
-    """A function's name; where that is taken, with its file's name, or else with the whole path."""
-    spellings = [(default_label(each), PurePath(each).name, each[-LONGEST_LABEL:]) for each in references]
-    labels = []
-    for own, source in zip(spellings, sources, strict=True):
-        taken = {name.lower() for other in spellings if other != own for name in other} | set(BUILT_IN)
-        labels.append(next((name for name in own if not source.fingerprint or name.lower() not in taken), own[-1]))
-    return labels
 
 
 def _entrant(label: str, source: MethodSource, options: dict[str, Any]) -> Entrant:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from xlsim.results.pairing import Comparison, Verdict, compare, few_pairs_caution
+from xlsim.results.repeatability import repeat_cautions
 from xlsim.results.wording import figures
 from xlsim.scorecard.contest import Outcome
 from xlsim.scorecard.entrants import Entrant
@@ -79,6 +80,8 @@ def headline(card: Scorecard, label: str) -> str:
         f"Against the best baseline, {label} wins {counts['win']}, ties {counts['tie']} and loses {losses} "
         f"of {total} comparisons."
     ]
+    if any(repeat_cautions(outcome.results, [label]) for outcome in card.outcomes):
+        sentences.append("That may not be fair: its results depend on earlier trials or on unseeded random numbers.")
     if loose := sum(pair.verdict == "tie" and pair.high_db - pair.low_db > 2 * LOOSE_TIE_DB for pair in pairs):
         sentences.append(f"In {loose} of the ties the interval is wider than ±{LOOSE_TIE_DB} dB; run more trials.")
     if counts["failed"]:

@@ -13,6 +13,7 @@ from xlsim.results.merging import differences
 from xlsim.results.revisions import set_aside_outdated
 from xlsim.results.views import Results
 from xlsim.running.ledger import blank_results
+from xlsim.running.runner import Execution
 from xlsim.scenario.identity import fact_key, label_of
 from xlsim.scenario.plan import Plan
 
@@ -43,11 +44,11 @@ def subset(results: Results, sources: Mapping[str, str], trials: int) -> Results
     )
 
 
-def reconcile(path: Path, plan: Plan) -> list[str]:
+def reconcile(path: Path, plan: Plan, execution: Execution) -> list[str]:
     """Relabel the file's rows so that the plan can resume it, and say what changed.
 
-    An estimator keeps its rows under a new label. One whose code or options changed starts afresh, and its old rows
-    become `LABEL (previous)`, in place of any that had that label.
+    An estimator keeps its rows under a new label. One whose code, files or options changed starts afresh, and its
+    old rows become `LABEL (previous)`, in place of any that had that label.
     """
     blank = blank_results(plan)
     with WriterLock(path):
@@ -58,6 +59,10 @@ def reconcile(path: Path, plan: Plan) -> list[str]:
         if differences(subset(earlier, {}, 0), subset(blank, {}, 0)):
             return []
         found = {label: old for label in blank.estimators if (old := _same_estimator(earlier, blank, label))}
+        for task, entry in enumerate(plan.entries):
+            old = found.get(entry.label)
+            if old and entry.source.fingerprint and execution.hidden_change(earlier, old, plan, task):
+                del found[entry.label]
         moved = {old for new, old in found.items() if old not in BUILT_IN and found.get(old) != old}
         kept = {label: label for label in earlier.estimators if label not in {*moved, *blank.estimators}}
         changed = [label for label in blank.estimators if label in earlier.estimators and found.get(label) != label]

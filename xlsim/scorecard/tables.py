@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from xlsim.plugins.locating import is_matlab
 from xlsim.results.layout import Status
 from xlsim.results.pairing import Comparison, Verdict, links_text
+from xlsim.results.repeatability import repeat_cautions
 from xlsim.results.statistics import Summary
 from xlsim.results.wording import figures, marked, number
 from xlsim.scorecard.contest import Outcome, commonest_failure
@@ -86,6 +88,9 @@ def _verdict_table(card: Scorecard, entrant: Entrant) -> Table:
     notes = [f"{lead} {', '.join(names)}: {reason}" for (lead, reason), names in cases.items()]
     if repeating:
         notes.append(f"In {', '.join(repeating)} the trials repeat a few links, and a verdict is about those links.")
+    notes += dict.fromkeys(note for outcome in card.outcomes for note in repeat_cautions(outcome.results, [label]))
+    if is_matlab(entrant.source.reference):
+        notes.append(f"{label} ran in GNU Octave, so its times are Octave's, which runs loops more slowly than MATLAB.")
     title = f"{marked(label, entrant.kind.role)} against the best baseline"
     return Table(title, ["Case", *_SNRS, "Time ratio"], rows, notes)
 

@@ -17,6 +17,7 @@ from xlsim.physics.channel import Channel
 from xlsim.physics.observation import Observation
 from xlsim.plugins.copies import own_copy
 from xlsim.plugins.locating import MethodReference
+from xlsim.plugins.opened_files import listening
 from xlsim.plugins.watching import FileWatch, ObjectWatch
 from xlsim.standalone.estimator import StandaloneEstimator
 
@@ -44,8 +45,11 @@ class _Kept:
         return self._files.is_unchanged() and (not self._state or self._state.is_like(ObjectWatch(self._objects)))
 
     def __call__(self, obs: Observation, truth: Channel | None) -> Estimate:
-        with self._files.adding_opened() if self._is_plugin and not self.size else nullcontext():
+        with listening() if self._is_plugin else nullcontext() as opened:
+            if opened:  # for an estimator that calls this one
+                opened.read |= dict.fromkeys(map(str, self._estimator.files), False)
             estimate = self._estimator(obs, truth)
+        self._files.add(opened.inputs() if opened else ())
         self.size = self.size or extra_bytes(self._estimator, None)
         # After the call, since what an estimator does to its own state is no edit.
         self._state = ObjectWatch(self._objects) if self._objects else None

@@ -6,9 +6,11 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from xlsim.errors import InputError, RunError, describe
+from xlsim.plugins.waiting import herald, to_standard_error
 from xlsim.running.workers.executors import Executor
 from xlsim.running.workers.preparations import forget_preparations
 from xlsim.running.workers.shipping import Shipper, run_shipped
@@ -58,6 +60,8 @@ class DaskExecutor(Executor):
         self.backlog_seconds = float(utils.parse_timedelta(config.get("distributed.adaptive.target-duration")))
         self._shipper = Shipper(self._keep)
         self._name = uuid.uuid4().hex
+        with _connected():
+            self._client.subscribe_topic(self._name, lambda event: to_standard_error(event[1]))
         self._threads, self._counted, self._last_hope = 0, -RECOUNT_SECONDS, time.monotonic()
 
     def capacity(self) -> int:
@@ -91,7 +95,7 @@ class DaskExecutor(Executor):
             arguments = self._shipper.arguments(batch)
             with _connected():
                 key = f"xlsim-{self._name}", uuid.uuid4().hex
-                future: Future[Outcome] = self._executor.submit(run_shipped, *arguments, key=key)
+                future: Future[Outcome] = self._executor.submit(_run_and_tell, self._name, *arguments, key=key)
         return future
 
     def _keep(self, pickled: bytes) -> Any:
@@ -120,9 +124,19 @@ class DaskExecutor(Executor):
 
     def close(self) -> None:
         # The connection may be gone, and that must not hide why the run ended.
-        if self._owns_client:
-            with suppress(Exception):
+        with suppress(Exception):
+            if self._owns_client:
                 self._client.close(timeout=CONNECT_SECONDS)
+            else:
+                self._client.unsubscribe_topic(self._name)
+
+
+def _run_and_tell(topic: str, batch: Batch, parcel: bytes) -> Outcome:
+    """Long waits are told to the run, since nobody watches a worker's log."""
+    import distributed
+
+    with herald.telling(partial(distributed.get_worker().log_event, topic)):
+        return run_shipped(batch, parcel)
 
 
 def _has_seen_deaths(name: str, dask_scheduler: Any) -> bool:

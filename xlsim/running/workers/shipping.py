@@ -7,7 +7,7 @@ from typing import Any
 
 import cloudpickle
 
-from xlsim.errors import RunError, describe
+from xlsim.errors import InputError, RunError, describe
 from xlsim.running.workers.preparations import forget_preparations, has_ended
 from xlsim.running.workers.worker import Batch, Outcome, is_prepared, run_batch
 
@@ -25,6 +25,8 @@ class Shipper:
         if batch.run != self._run:
             try:
                 pickled = cloudpickle.dumps(batch.sources)
+            except InputError:
+                raise
             except Exception as error:
                 raise RunError(
                     f"an estimator cannot be sent to workers ({describe(error)}); name it as file.py:name, "

@@ -1,6 +1,7 @@
 """What a worker does: run a batch of trials at one sweep point."""
 
 import math
+import threading
 import time
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,9 +16,11 @@ from xlsim.estimators.process_settings import keep_freed_memory, one_blas_thread
 from xlsim.estimators.protocol import Setup
 from xlsim.physics.metrics import achievable_rate, nmse
 from xlsim.physics.ndarrays import Complexes
+from xlsim.plugins.hosts.hosted import Terms
 from xlsim.plugins.locating import MethodSource
+from xlsim.plugins.time_limits import CutShortError
 from xlsim.running.workers.geometry_values import geometry_values
-from xlsim.running.workers.preparations import Preparation, Task, held, prepare
+from xlsim.running.workers.preparations import Preparation, Task, held, prepare, watching
 from xlsim.scenario.schema import Scenario
 from xlsim.version import __version__
 
@@ -37,6 +40,7 @@ class Batch:
         matrices: Each trial's channel, if channels come from a file.
         seconds: How long it is expected to take.
         losses: How many workers have died while holding it.
+        apart: Whether even Python objects run in a process of their own.
     """
 
     run: str
@@ -50,6 +54,7 @@ class Batch:
     matrices: list[Complexes] | None
     seconds: float
     losses: int = 0
+    apart: bool = False
     version: str = __version__
 
 
@@ -61,6 +66,8 @@ class Outcome:
         scores: Arrays of shape (tasks, trials) by variable name.
         links: Each trial's geometry and perfect rate, by variable name.
         failures: Messages by (task, position in the batch).
+        cut_short: Those of them that were crashes, or passed the time limit.
+        files: By task, the digests of the files that a plug-in has read beyond its snapshot.
         prepare_s: By task.
         seconds: Time taken, without preparation.
     """
@@ -68,6 +75,8 @@ class Outcome:
     scores: dict[str, NDArray[np.float64]]
     links: dict[str, list[Any]] = field(default_factory=dict)
     failures: dict[tuple[int, int], str] = field(default_factory=dict)
+    cut_short: set[tuple[int, int]] = field(default_factory=set)
+    files: dict[int, dict[str, str]] = field(default_factory=dict)
     prepare_s: dict[int, float] = field(default_factory=dict)
     count: int = 0
     seconds: float = 0.0
@@ -84,7 +93,7 @@ def run_batch(batch: Batch) -> Outcome:
     keep_freed_memory()
     settings, streams = batch.settings, batch.settings.rate_streams
     prepared = {
-        at: held(at, task) or prepare(at, task, batch.sources[at], batch.setup)
+        at: held(at, task) or prepare(at, task, batch.sources[at], batch.setup, _terms(batch, at))
         for at, task in enumerate(batch.tasks)
         if batch.wanted[at].any()
     }
@@ -103,22 +112,30 @@ def run_batch(batch: Batch) -> Outcome:
             for name, value in link.items():
                 outcome.links.setdefault(name, []).append(value)
             for at in np.flatnonzero(batch.wanted[:, position]).tolist():
-                result = _score(prepared[at], trial, settings)
-                if isinstance(result, str):
-                    outcome.failures[at, position] = result
+                with watching(batch.tasks[at].label, prepared[at].files):
+                    result = _score(prepared[at], trial, settings)
+                if isinstance(result, BaseException):
+                    outcome.failures[at, position] = failure_message(result)
+                    if isinstance(result, CutShortError):
+                        outcome.cut_short.add((at, position))
                 else:
                     for name, value in zip(names, result, strict=False):
                         outcome.scores[name][at, position] = value
             outcome.count, outcome.seconds = position + 1, time.perf_counter() - start
-            if outcome.seconds > BATCH_SECONDS:
+            if outcome.seconds > BATCH_SECONDS or outcome.cut_short:
                 break
+    outcome.files = {at: each.files.digests() for at, each in prepared.items() if each.files}
     return outcome
 
 
-def _score(prepared: Preparation, trial: Trial, settings: Scenario) -> tuple[float, ...] | str:
+def _terms(batch: Batch, position: int) -> Terms:
+    return Terms(f"{batch.run}/{position}/{threading.get_ident()}/", batch.settings.time_limit_s, batch.apart)
+
+
+def _score(prepared: Preparation, trial: Trial, settings: Scenario) -> tuple[float, ...] | BaseException:
     """NMSE and runtime, then an estimate's predicted NMSE and rate; or why the estimator failed."""
     if prepared.ready is None:
-        return prepared.failure
+        return BadEstimateError(prepared.failure)
     try:
         if prepared.ready.method.role == "bound":
             return prepared.ready.bound(trial.observation, trial.channel)
@@ -129,7 +146,7 @@ def _score(prepared: Preparation, trial: Trial, settings: Scenario) -> tuple[flo
             raise BadEstimateError("returned values too large to score")
         predicted = float(estimate.predicted_nmse)
     except (Exception, SystemExit) as failure:
-        return failure_message(failure)
+        return failure
     streams = settings.rate_streams
     rate = achievable_rate(matrix, truth, noise_variance(settings), streams) if streams else math.nan
     return error, runtime, predicted, rate

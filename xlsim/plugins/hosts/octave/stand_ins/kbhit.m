@@ -1,0 +1,4 @@
+function key = kbhit(varargin)
+  % Octave's own would wait for ever.
+  key = '';
+end
