@@ -1,6 +1,12 @@
-function varargout = pause(varargin)
-  % Without a length, Octave's own would wait for ever for a key.
-  if nargin && ~isequal(varargin{1}, Inf)
-    [varargout{1:nargout}] = builtin('pause', varargin{:});
+function state = pause(seconds)
+  % Octave's own is switched off in a host, since without a length it would wait for ever for a key.
+  state = 'on';
+  if nargin && isnumeric(seconds) && isfinite(seconds)
+    builtin('pause', 'on');
+    builtin('pause', seconds);
+    builtin('pause', 'off');
+  end
+  if ~nargout
+    clear state
   end
 end
