@@ -87,7 +87,10 @@ def test_errors_are_failed_trials_with_their_file_and_line(write, small, nmse_of
         "text": ("H = 'no';", "returned char, not a matrix"),
         "turned": ("H = ones(12, 16);", r"returned shape \(12, 16\)"),
         "unparsed": ("H = (1;", "while preparing: .*line 2 of file .*unparsed.m"),
-        "debugs": ("dbstop if error; path(pathdef); pause; H = ones(2) * ones(3);", "debugs.m, line 2: .*nonconformant"),
+        "debugs": (
+            "dbstop if error; path(pathdef); pause; H = ones(2) * ones(3);",
+            "debugs.m, line 2: .*nonconformant",
+        ),
         "asks": ("keyboard;", "asks.m, line 2: keyboard needs a terminal"),
         "leaves": ("exit(3);", "leaves.m crashed: it called exit"),
     }

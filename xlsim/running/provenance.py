@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -11,7 +12,6 @@ from typing import Any
 
 from xlsim.plugins.hosts.octave import find_octave, octave_version
 from xlsim.plugins.locating import is_matlab
-from xlsim.scenario.plan import Plan
 from xlsim.version import __version__
 
 
@@ -22,10 +22,10 @@ def processor() -> str:
     return platform.processor() or platform.machine()
 
 
-def describe_run(plan: Plan, execution: str) -> dict[str, Any]:
-    """`execution` says where the trials ran. The hardware is that of the process that writes the file."""
+def describe_run(execution: str, references: Iterable[str] = ()) -> dict[str, Any]:
+    """`execution` says where the trials ran, and `references` name the methods. The hardware is the writer's own."""
     libraries = {name: version(name) for name in ("numpy", "scipy", "h5py")}
-    if any(is_matlab(entry.source.reference) for entry in plan.entries):
+    if any(map(is_matlab, references)):
         libraries["octave"] = octave_version(find_octave())
     return {
         "started": datetime.now(UTC).isoformat(timespec="seconds"),

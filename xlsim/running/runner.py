@@ -117,9 +117,8 @@ def run_plan(
         executor, description = stack.enter_context(execution.workers_for(schedule.total))
         stack.callback(executor.forget, schedule.run)
         if schedule.total:
-            ledger.results.runs.append(
-                describe_run(plan, description + f", shard {shard.index}/{shard.count}" * (shard.count > 1))
-            )
+            description += f", shard {shard.index}/{shard.count}" * (shard.count > 1)
+            ledger.results.runs.append(describe_run(description, [entry.source.reference for entry in plan.entries]))
         if output is not None:
             ledger.store = Store(ledger.results, output, lock)
             stack.callback(ledger.store.finish)
