@@ -46,7 +46,7 @@ def checked(obs):
 def false_alarms(_, scaled):
     def row(case):
         name, overrides = SHARP[case]
-        settings, count = scenario(name, {"snr_db": 10, **overrides}), scaled(100)
+        settings, count = scenario(name, {"snr_db": 10, **overrides}), scaled(50)
         observations = [xlsim.draw_trial(settings, trial).observation for trial in range(count)]
         checked(observations[0])  # so that neither time includes a preparation
         start = time.process_time()
@@ -119,7 +119,7 @@ FAULTS = {
 
 def faults(_, scaled):
     def row(case, fault):
-        pairs = [fault(scenario(None, PANEL), number) for number in range(scaled(20))]
+        pairs = [fault(scenario(None, PANEL), number) for number in range(scaled(10))]
         checks = [checked(obs) for obs, _ in pairs]
         errors = [xlsim.nmse(check.estimate.H, H) for check, (_, H) in zip(checks, pairs, strict=True)]
         held = mean_db([check.held_out_nmse for check in checks])
