@@ -33,7 +33,7 @@ def scenario(subcarriers=1, tx=4, **channel):
 def matrices(**settings):
     with Plan(scenario(**settings)) as plan:
         stack = plan.points[0].stack
-        return np.array([stack.matrix(trial) for trial in range(stack.count)])
+        return np.array([stack.channel(trial) for trial in range(stack.count)])
 
 
 def warnings(**settings):

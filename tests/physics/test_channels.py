@@ -198,8 +198,8 @@ def test_without_noise_the_genie_is_exact_between_any_two_arrays():
         ({"angle_law": "polar", "azimuth_deg": 0}, "azimuth_deg: has no effect with angle_law: polar"),
         ({"shadowing": {"visible": [0.5, 1.5]}}, "shadowing.visible: must be less than or equal to 1"),
         ({"clusters": {"spread_deg": -1}}, "clusters.spread_deg: must be greater than or equal to 0"),
-        ({"model": "file", "path": "h.npy", "clusters": {"rays": 5}}, "clusters: acts on each path"),
-        ({"model": "file", "path": "h.npy", "shadowing": {"probability": 1}}, "shadowing: acts on each path"),
+        ({"model": "file", "path": "h.npy", "clusters": {"rays": 5}}, "clusters: acts on the paths"),
+        ({"model": "file", "path": "h.npy", "shadowing": {"probability": 1}}, "shadowing: acts on the paths"),
     ],
 )
 def test_impossible_channels_are_explained(keys, message):

@@ -75,7 +75,7 @@ BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [
         ("channel: {kappa: 0, nlos_paths: 0}", "leaves no path at all"),
         ("channel: {distance_m: 0.2}", "the arrays could touch"),
         ("channel: {model: file}", "needs the path"),
-        ("channel: {model: flat}", "must be 'nuswm', 'uswm', 'parabolic', 'sopm' or 'file', not 'flat'"),
+        ("channel: {model: flat}", "'parabolic', 'sopm', 'cdl', 'rays' or 'file', not 'flat'"),
         ("system: {carrier_hz: 60}", "write it as 60e9 or 60 GHz"),
         ("snr_db: 10 GHz", "'10 GHz' is not a number in dB"),
         ("snr_db: [0, 10]", "to try several, list them under sweep"),

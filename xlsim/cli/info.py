@@ -33,7 +33,10 @@ def info(
         sizes = {"sweep point": len(plan.points), "trial": plan.scenario.trials, "estimator": len(plan.entries)}
         say(" × ".join(counted(size, noun) for noun, size in sizes.items()))
         if stack := plan.points[0].stack:
-            say(f"{stack.count:,} channel matrices in {stack.file.path.name}")
+            held = "links" if plan.points[0].has_geometry else "channel matrices"
+            say(f"{stack.count:,} {held} in {stack.file.path.name}")
+        if training := plan.points[0].training_stack:
+            say(f"{training.count:,} more for training")
         say()
         systems = list(dict.fromkeys(point.system for point in plan.points))
         _show_link(systems)

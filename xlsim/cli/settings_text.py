@@ -28,6 +28,8 @@ def _compact(value: Any, key: str = "") -> Any:
     is_table = all(isinstance(row, list) and not any(isinstance(each, list) for each in row) for row in value)
     if key.endswith("positions") and value and is_table:
         return f"({len(value)} positions)"
+    if key.endswith("receivers") and len(value) > 8:
+        return f"({len(value)} receivers)"
     if key == "frequencies_hz" and len(value) > 8 and not is_table:
         return f"({len(value)} frequencies)"
     return [_compact(each, key) for each in value]

@@ -33,7 +33,12 @@ class Received(NamedTuple):
 def refuse_scored_matrices(plan: Plan, confirmation: str) -> None:
     """Separate random streams give new pilots and noise, but a file has only the matrices that it has."""
     for point in plan.points:
-        if point.stack:
+        if point.stack and point.has_geometry and not point.training_stack:
+            raise InputError(
+                f"training on {point.stack.file.path.name} would use the very links that a run scores; keep some "
+                f"apart, as in channel.training_receivers: 0:2:end, or confirm with {confirmation} that none is scored"
+            )
+        if point.stack and not point.has_geometry:
             raise InputError(
                 f"training on {point.stack.file.path.name} would use the very matrices that a run scores; set "
                 f"channel.path to a file that you keep for training, and confirm that with {confirmation}"
@@ -109,7 +114,7 @@ class _Points:
         if not point.stack:
             return point, number
         # Otherwise a point would meet only some of the matrices whenever the two counts share a factor.
-        rounds = number // math.lcm(len(points), point.stack.count)
+        rounds = number // math.lcm(len(points), (point.training_stack or point.stack).count)
         return points[(number + rounds) % len(points)], number
 
     def __reduce__(self) -> tuple[type["_Points"], tuple[Scenario]]:

@@ -28,6 +28,8 @@ class CramerRaoBound(Method[NoOptions]):
 
     def check(self) -> None:
         refuse_dense(self.setup.law)
+        if self.setup.traced_paths:
+            raise InputError("the bound has no model of a ray list's mirror images; genie-ls is the yardstick for them")
         if law := self.setup.law:
             _check_applies(self.setup.system, law.rays > law.nlos_paths, law.calibration is not None)
         if self.setup.system.subcarriers > len(self.setup.system.pilot_subcarriers) == 1:
@@ -43,7 +45,6 @@ class CramerRaoBound(Method[NoOptions]):
             if obs.noise_var is None:
                 raise InputError("the bound needs the noise variance")
             geometry = true_geometry(truth)
-            refuse_dense(geometry)
             _check_applies(obs.system, bool(geometry.scattering.powers[:, 1:].any()), geometry.errors is not None)
             error = squared_error_bound(geometry, whiten(obs), obs.noise_var)
             if math.isinf(error):

@@ -107,7 +107,7 @@ class GenieLeastSquares(Method[GenieOptions]):
     @property
     def _rays(self) -> int:
         law = self.setup.law
-        return 1 + (law.rays if law and law.clusters else self.setup.assumed_paths)
+        return self.setup.traced_paths or 1 + (law.rays if law and law.clusters else self.setup.assumed_paths)
 
     def operations(self) -> float:
         return self._rays**2 * math.prod(self.setup.system.observation_shape)

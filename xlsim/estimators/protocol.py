@@ -52,11 +52,17 @@ class Setup:
         system: The carrier and the arrays.
         assumed_paths: The number of scattered paths that on-grid methods look for by default.
         law: What channels are drawn from, for a method that `learns`; None for any other, and for channels from a file.
+        traced_paths: The most paths that a link of a ray list has, likewise; 0 for any other channels.
     """
 
     system: System
     assumed_paths: int = 3
     law: ChannelLaw | None = None
+    traced_paths: int = 0
+
+    def unlearned(self) -> "Setup":
+        """For a method that does not learn."""
+        return replace(self, law=None, traced_paths=0)
 
 
 @dataclass(frozen=True)
@@ -104,7 +110,7 @@ class Method(ABC, Generic[OptionsT]):
 
     def __init__(self, options: OptionsT, setup: Setup) -> None:
         self.options = options
-        self.setup = setup if self.learns else replace(setup, law=None)
+        self.setup = setup if self.learns else setup.unlearned()
 
     @abstractmethod
     def prepare(self) -> Callable[..., Estimate | float]:

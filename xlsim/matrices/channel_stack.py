@@ -96,7 +96,7 @@ class ChannelStack:
             self.powers_db.append(20 * math.log10(peak) + 10 * math.log10(_mean_power(matrix / peak)))
             self.is_real = self.is_real and not matrix.imag.any()
 
-    def matrix(self, trial: int) -> NDArray[np.complex128]:
+    def channel(self, trial: int) -> NDArray[np.complex128]:
         """The matrix that a trial uses, scaled to unit mean entry power if so asked."""
         matrix, peak = self._read(trial)
         if self.reading.normalise:

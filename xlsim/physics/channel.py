@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from xlsim.physics.arrays import SPEED_OF_LIGHT, System
+from xlsim.physics.cdl import draw_cdl
 from xlsim.physics.dense import Dense
 from xlsim.physics.geometry import Geometry
 from xlsim.physics.impairments import draw_errors, draw_shadows
@@ -45,8 +46,13 @@ def draw_channel(system: System, law: ChannelLaw, seed: int, trial: int, trainin
     """The channel of one trial. Those for `training` share no random number with any scored trial."""
     streams = partial(stream, seed, trial, training=training)
     geometry = draw_geometry(law, streams(Purpose.GEOMETRY), system, streams)
+    return channel_of(geometry, law.unit_power)
+
+
+def channel_of(geometry: Geometry, unit_power: bool = False) -> Channel:
+    """With `unit_power`, H and the geometry's gains are scaled to unit mean entry power."""
     matrix = _matrix(geometry)
-    if law.unit_power:
+    if unit_power:
         factor = _to_unit_power(matrix)
         matrix *= factor
         geometry = geometry.scaled(factor)
@@ -54,15 +60,19 @@ def draw_channel(system: System, law: ChannelLaw, seed: int, trial: int, trainin
 
 
 def impaired(
-    matrix: Complexes, law: CalibrationLaw | None, unit_power: bool, seed: int, trial: int, training: bool = False
+    clean: Channel, law: CalibrationLaw | None, unit_power: bool, seed: int, trial: int, training: bool = False
 ) -> Channel:
-    """A channel from a file, with what applies to a channel that has no known paths."""
+    """A channel from a file, with what applies to one whose paths were not drawn."""
+    matrix, geometry = clean.H, clean.geometry
     if law:
         errors = draw_errors(
             matrix.shape[-2], matrix.shape[-1], law, stream(seed, trial, Purpose.CALIBRATION, training)
         )
-        matrix = matrix * np.outer(errors.rx, errors.tx)
-    return Channel(matrix * _to_unit_power(matrix) if unit_power else matrix)
+        matrix, geometry = matrix * np.outer(errors.rx, errors.tx), geometry and replace(geometry, errors=errors)
+    if unit_power:
+        factor = _to_unit_power(matrix)
+        matrix, geometry = matrix * factor, geometry and geometry.scaled(factor)
+    return Channel(matrix, geometry)
 
 
 def _to_unit_power(matrix: Complexes) -> float:
@@ -72,12 +82,25 @@ def _to_unit_power(matrix: Complexes) -> float:
 def draw_geometry(
     law: ChannelLaw, rng: np.random.Generator, system: System, streams: Streams | None = None
 ) -> Geometry:
-    """Draw a placement and scatterers, and whatever else the law asks for.
+    """Draw a placement and scatterers, and whatever else the law asks for."""
+    streams = streams or (lambda _: rng)
+    geometry = draw_cdl(law, law.cdl, rng, system) if law.cdl else _draw_paths(law, rng, system, streams)
+    if law.calibration:
+        errors = draw_errors(system.rx.antennas, system.tx.antennas, law.calibration, streams(Purpose.CALIBRATION))
+        geometry = replace(geometry, errors=errors)
+    if law.dense:
+        power, seed = law.dense.share * float(ray_powers(geometry).sum()), int(streams(Purpose.DENSE).integers(2**63))
+        dense = Dense(power, geometry.placement.distance / SPEED_OF_LIGHT, law.dense.delay_spread_s, seed)
+        geometry = replace(geometry.scaled(math.sqrt(1 - law.dense.share)), dense=dense)
+    return geometry
+
+
+def _draw_paths(law: ChannelLaw, rng: np.random.Generator, system: System, streams: Streams) -> Geometry:
+    """The paper's line of sight and scatterers, with their clusters and shadows.
 
     Uniform variates are drawn in a fixed order and scaled afterwards, so a trial keeps its angles
     and its first scatterers when a sweep changes the distance, κ or the number of paths.
     """
-    streams = streams or (lambda _: rng)
     rx, tx, count = system.rx, system.tx, law.nlos_paths
     direct, scattered = rng.random(5), rng.random((count, 6))
     spatial = max(rx.layout.dimensions, tx.layout.dimensions) > 1
@@ -93,13 +116,6 @@ def draw_geometry(
         rx_shadows = draw_shadows(rx.layout, law.shadowing, variates[:, 0])
         tx_shadows = draw_shadows(tx.layout, law.shadowing, variates[:, 1])
         geometry = replace(geometry, rx_shadows=rx_shadows, tx_shadows=tx_shadows)
-    if law.calibration:
-        errors = draw_errors(rx.antennas, tx.antennas, law.calibration, streams(Purpose.CALIBRATION))
-        geometry = replace(geometry, errors=errors)
-    if law.dense:
-        power, seed = law.dense.share * float(ray_powers(geometry).sum()), int(streams(Purpose.DENSE).integers(2**63))
-        dense = Dense(power, geometry.placement.distance / SPEED_OF_LIGHT, law.dense.delay_spread_s, seed)
-        geometry = replace(geometry.scaled(math.sqrt(1 - law.dense.share)), dense=dense)
     return geometry
 
 
@@ -119,8 +135,7 @@ def _placement(system: System, law: ChannelLaw, direct: Reals, added: Reals) -> 
 
 def build_channel(system: System, geometry: Geometry) -> Channel:
     """The channel that a geometry gives between the arrays of `system`."""
-    geometry = replace(geometry, system=system)
-    return Channel(_matrix(geometry), geometry)
+    return channel_of(replace(geometry, system=system))
 
 
 def _matrix(geometry: Geometry) -> Complexes:

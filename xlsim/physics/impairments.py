@@ -53,14 +53,22 @@ class Shadow:
 
 def draw_shadows(layout: Layout, law: ShadowLaw, variates: Reals) -> tuple[Shadow | None, ...]:
     """Each path's shadow at one end, if it has one, from uniform variates of shape (paths, 5)."""
-    shadows: list[Shadow | None] = []
-    for chance, level, shape, *corner in variates.tolist():
-        share = law.visible[0] + (law.visible[1] - law.visible[0]) * level
-        width = share + (1 - share) * shape
-        shares = (share,) if layout.dimensions == 1 else (width, share / width)
-        sides = tuple(1 if side < 0.5 else -1 for side in corner[: len(shares)])
-        shadows.append(Shadow(shares, sides, law.roll_off) if layout.dimensions and chance < law.probability else None)
-    return tuple(shadows)
+    least, most = law.visible
+    return tuple(
+        corner_shadow(layout, least + (most - least) * level, others, law.roll_off)
+        if chance < law.probability
+        else None
+        for chance, level, *others in variates.tolist()
+    )
+
+
+def corner_shadow(layout: Layout, share: float, variates: list[float], roll_off: float) -> Shadow | None:
+    """One that leaves this `share` visible, with its shape and corner from three uniform variates."""
+    shape, *corner = variates
+    width = share + (1 - share) * shape
+    shares = (share,) if layout.dimensions == 1 else (width, share / width)
+    sides = tuple(1 if side < 0.5 else -1 for side in corner[: len(shares)])
+    return Shadow(shares, sides, roll_off) if layout.dimensions else None
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from xlsim.physics.arrays import System
+from xlsim.physics.arrays import SPEED_OF_LIGHT, System
+from xlsim.physics.cdl_tables import PROFILES
 from xlsim.physics.layouts import TOLERANCE
 from xlsim.physics.wavefronts import LosModel
 
@@ -47,8 +48,22 @@ class DenseLaw:
 
 
 @dataclass(frozen=True)
+class CdlLaw:
+    """The scenario's keys of the same names, for 3GPP's clustered delay lines."""
+
+    profile: str = "C"
+    delay_spread_s: float = 100e-9
+    near_field: str | None = None
+    non_stationary: bool = False
+    base_station: str = "auto"
+
+
+@dataclass(frozen=True)
 class ChannelLaw:
-    """The scenario's channel keys of the same names. Every span is sampled uniformly."""
+    """The scenario's channel keys of the same names. Every span is sampled uniformly.
+
+    With `cdl`, its table takes the place of the scatterers' laws: see `cdl.with_profile`.
+    """
 
     model: LosModel = "nuswm"
     distance_m: Span = (10.0, 20.0)
@@ -68,6 +83,7 @@ class ChannelLaw:
     shadowing: ShadowLaw | None = None
     calibration: CalibrationLaw | None = None
     dense: DenseLaw | None = None
+    cdl: CdlLaw | None = None
 
     @property
     def has_scatterers(self) -> bool:
@@ -81,6 +97,9 @@ class ChannelLaw:
     @property
     def longest_path(self) -> float:
         """In metres."""
+        if self.cdl:
+            latest = float(PROFILES[self.cdl.profile].rows[:, 0].max())
+            return self.distance_m[1] + SPEED_OF_LIGHT * self.cdl.delay_spread_s * latest
         return max(self.distance_m[1] * (self.kappa > 0), 2 * self.scatterer_distance_m[1] * self.has_scatterers)
 
     def scattered_wavefront(self, system: System) -> LosModel:

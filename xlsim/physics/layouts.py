@@ -58,6 +58,15 @@ class Layout:
         return int(self.frame.shape[1])
 
     @cached_property
+    def axes(self) -> Reals:
+        """The array's own three axes as the columns of a rotation: `frame`, and then what it lacks."""
+        if self.dimensions in (0, 3):
+            return np.eye(3)
+        first = self.frame[:, 0]
+        second = self.frame[:, 1] if self.dimensions == 2 else np.cross(self._facing, first)
+        return np.array([first, second, np.cross(first, second)]).T
+
+    @cached_property
     def offsets(self) -> Reals:
         """The coordinates along `frame`, shape (antennas, dimensions). Direction cosines refer to these axes."""
         offsets = self.coordinates @ self.frame

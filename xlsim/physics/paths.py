@@ -80,19 +80,11 @@ class Placement:
         rx_direction = math.sin(self.rx_elevation) * math.cos(self.rx_azimuth)
         tx_direction = math.sin(self.tx_elevation)
         across = math.cos(self.rx_elevation) * math.cos(self.tx_elevation)
-        return self._path(gain, rx_direction, tx_direction, across)
+        return _direct_path(gain, self.distance, rx_direction, tx_direction, across)
 
-    def _path(self, gain: complex, rx_direction: float, tx_direction: float, across: float) -> Path:
-        """`across` is the scalar product of the two arrays' first axes, without their parts along the wave."""
-        return Path(
-            gain=gain,
-            rx_direction=rx_direction,
-            rx_curvature=(1 - rx_direction**2) / (2 * self.distance),
-            tx_direction=tx_direction,
-            tx_curvature=-(1 - tx_direction**2) / (2 * self.distance),
-            coupling=across / self.distance,
-            range_m=self.distance,
-        )
+    def of_lines(self) -> "Placement":
+        """The paper's four numbers that put the two arrays' first axes as they are here."""
+        return self
 
     def axes(self) -> tuple[Reals, Reals]:
         """The receiver's and the transmitter's own axes as columns, each of shape (3, 3).
@@ -100,7 +92,7 @@ class Placement:
         The line of sight runs along z, so the last rows are its direction cosines. At zero angles the arrays face
         each other.
         """
-        return _turned(self.rx_elevation, self.rx_azimuth) * (1, -1, -1), _turned(self.tx_elevation, 0.0)
+        return turned(self.rx_elevation, self.rx_azimuth) * (1, -1, -1), turned(self.tx_elevation, 0.0)
 
 
 @dataclass(frozen=True)
@@ -112,16 +104,42 @@ class SpatialPlacement(Placement):
     tx_roll: float
 
     def path(self, gain: complex = 1.0) -> Path:
-        """Curvatures and the coupling are those along each array's first axis."""
-        (*rx_across, rx_direction), (*tx_across, tx_direction) = (axes[:, 0].tolist() for axes in self.axes())
-        return self._path(gain, rx_direction, tx_direction, float(np.dot(rx_across, tx_across)))
+        return path_between(gain, self.distance, self.axes())
+
+    def of_lines(self) -> Placement:
+        rx, tx = (axes[:, 0] for axes in self.axes())
+        x, y, z = (turned(0.0, 0.0, -math.atan2(tx[1], tx[0])) @ rx).tolist()
+        side = math.copysign(1, z)
+        tx_elevation = math.atan2(tx[2], math.hypot(*tx[:2]))
+        return Placement(
+            self.distance, side * math.atan2(math.hypot(y, z), x), tx_elevation, math.atan2(side * y, abs(z))
+        )
 
     def axes(self) -> tuple[Reals, Reals]:
-        rx = _turned(self.rx_elevation, self.rx_azimuth, self.rx_roll) * (1, -1, -1)
-        return rx, _turned(self.tx_elevation, -self.tx_azimuth, self.tx_roll)
+        rx = turned(self.rx_elevation, self.rx_azimuth, self.rx_roll) * (1, -1, -1)
+        return rx, turned(self.tx_elevation, -self.tx_azimuth, self.tx_roll)
 
 
-def _turned(elevation: float, azimuth: float, roll: float = 0.0) -> Reals:
+def path_between(gain: complex, distance: float, axes: tuple[Reals, Reals]) -> Path:
+    """A straight path along z. Curvatures and the coupling are those along each array's first axis."""
+    (*rx_across, rx_direction), (*tx_across, tx_direction) = (each[:, 0].tolist() for each in axes)
+    return _direct_path(gain, distance, rx_direction, tx_direction, float(np.dot(rx_across, tx_across)))
+
+
+def _direct_path(gain: complex, distance: float, rx_direction: float, tx_direction: float, across: float) -> Path:
+    """`across` is the scalar product of the two arrays' first axes, without their parts along the wave."""
+    return Path(
+        gain=gain,
+        rx_direction=rx_direction,
+        rx_curvature=(1 - rx_direction**2) / (2 * distance),
+        tx_direction=tx_direction,
+        tx_curvature=-(1 - tx_direction**2) / (2 * distance),
+        coupling=across / distance,
+        range_m=distance,
+    )
+
+
+def turned(elevation: float, azimuth: float, roll: float = 0.0) -> Reals:
     """Turns about y, x and z, in that order."""
     (c1, s1), (c2, s2), (c3, s3) = ((math.cos(angle), math.sin(angle)) for angle in (elevation, azimuth, roll))
     tilted = np.array([[c1, 0, -s1], [s1 * s2, c2, c1 * s2], [s1 * c2, -s2, c1 * c2]])

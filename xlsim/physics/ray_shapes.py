@@ -24,7 +24,7 @@ class RayShapes:
 
     Attributes:
         band: Which subcarriers these are.
-        los: The line of sight, shape (1, m, rx antennas, tx antennas), or (0, …) if there is none.
+        los: The line of sight, if there is one, and then any images; shape (these, m, rx antennas, tx antennas).
         rx, tx: Shapes (m, antennas, scattered rays). Ray i on subcarrier s is outer(rx[s, :, i], tx[s, :, i]).
     """
 
@@ -40,8 +40,8 @@ class RayShapes:
             channel = (self.rx * scattered) @ self.tx.swapaxes(1, 2)
         else:
             channel = self.rx @ (self.tx * scattered).swapaxes(1, 2)
-        if len(self.los):
-            channel += gains[..., 0, None, None] * self.los[0]
+        for at, shape in enumerate(self.los):
+            channel += gains[..., at, None, None] * shape
         return channel
 
     def matrices(self) -> Complexes:
@@ -81,13 +81,17 @@ def _beams(rx: Beamformer, tx: Beamformer) -> tuple[int, int]:
 def ray_gains(geometry: Geometry) -> Complexes:
     """The true gains of the rays that carry power, line of sight first; shape (rays,)."""
     scattered = geometry.scattering.gains[geometry.scattering.powers > 0]
-    return np.concatenate([[geometry.los_gain] * bool(geometry.los_gain), scattered])
+    return np.concatenate([_direct_gains(geometry), scattered])
 
 
 def ray_powers(geometry: Geometry) -> Reals:
     """The mean powers that `ray_gains` were drawn with."""
     scattered = geometry.scattering.powers[geometry.scattering.powers > 0]
-    return np.concatenate([[abs(geometry.los_gain) ** 2] * bool(geometry.los_gain), scattered])
+    return np.concatenate([[abs(gain) ** 2 for gain in _direct_gains(geometry)], scattered])
+
+
+def _direct_gains(geometry: Geometry) -> list[complex]:
+    return [geometry.los_gain] * bool(geometry.los_gain) + [image.gain for image in geometry.images]
 
 
 def ray_paths(geometry: Geometry) -> list[int]:
@@ -113,17 +117,24 @@ def ray_shapes(geometry: Geometry, block_entries: int = BLOCK_ENTRIES) -> Iterat
     """The shapes, block by block from the first subcarrier. A block holds at least one subcarrier."""
     system, paths, errors = geometry.system, [0, *ray_paths(geometry)], geometry.errors
     rx, tx = system.rx.antennas, system.tx.antennas
-    size = min(system.subcarriers, max(1, block_entries // (rx * tx + (rx + tx + len(paths)) * len(paths))))
+    entries = rx * tx * (1 + len(geometry.images)) + (rx + tx + len(paths)) * len(paths)
+    size = min(system.subcarriers, max(1, block_entries // entries))
     rx_weights = _weights(system.rx.layout, geometry.rx_shadows, errors.rx if errors else None, paths)
     tx_weights = _weights(system.tx.layout, geometry.tx_shadows, errors.tx if errors else None, paths)
     rx_legs, tx_legs = leg_wavefronts(geometry)
-    receive = _across_band(system, rx_legs, rx_weights[:, 1:], size)
-    transmit = _across_band(system, tx_legs, tx_weights[:, 1:], size)
-    direct = None
-    if geometry.los_gain:
-        direct = _across_band(system, los_wavefront(geometry), rx_weights[:, :1] * tx_weights[:, 0], size)
+    if (lengths := geometry.scattering.lengths) is None:
+        delays = rx_legs.distance, tx_legs.distance
+    else:
+        delays = lengths[np.nonzero(geometry.scattering.powers)[0]], 0.0
+    receive = _across_band(system, rx_legs, delays[0], rx_weights[:, 1:], size)
+    transmit = _across_band(system, tx_legs, delays[1], tx_weights[:, 1:], size)
+    fronts = [los_wavefront(geometry)] if geometry.los_gain else []
+    fronts += [image.wavefront(system) for image in geometry.images]
+    weights = rx_weights[:, :1] * tx_weights[:, 0]
+    direct = [_across_band(system, front, front.distance, weights, size) for front in fronts]
     for start, left, right in zip(range(0, system.subcarriers, size), receive, transmit, strict=True):
-        los = next(direct)[None] if direct else np.zeros((0, len(left), rx, tx), complex)
+        blocks = [next(each) for each in direct]
+        los = blocks[0][None] if len(blocks) == 1 else np.array(blocks, complex).reshape(-1, len(left), rx, tx)
         yield RayShapes(slice(start, start + len(left)), los, left, right)
 
 
@@ -138,28 +149,30 @@ def _weights(
     return weights if errors is None else weights * errors[:, None]
 
 
-def _across_band(system: System, wavefront: Wavefront, weights: Reals | Complexes, size: int) -> Iterator[Complexes]:
-    """weights·A·exp(−jk_f·(r − R) − j(k_f − k_c)·R), in blocks of `size` subcarriers along a new first axis.
+def _across_band(
+    system: System, wavefront: Wavefront, length: Reals | float, weights: Reals | Complexes, size: int
+) -> Iterator[Complexes]:
+    """weights·A·exp(−jk_f·(r − R) − j(k_f − k_c)·length), in blocks of `size` subcarriers along a new first axis.
 
     In an even band, each subcarrier is the one before times a fixed factor, so two sines serve them all.
     """
     if not system.has_even_band:
         for start in range(0, system.subcarriers, size):
             wavenumbers = system.wavenumbers[start : start + size, None, None]
-            delayed = (wavenumbers - system.wavenumber) * wavefront.distance
+            delayed = (wavenumbers - system.wavenumber) * length
             yield phasors(-wavenumbers * wavefront.excess - delayed) * (weights * wavefront.amplitude)
         return
     lowest, count = float(system.wavenumbers[0]), system.subcarriers
     phase = -lowest * wavefront.excess
     if count > 1:
-        phase -= (lowest - system.wavenumber) * wavefront.distance
+        phase -= (lowest - system.wavenumber) * length
     first = phasors(phase)
     first *= weights * wavefront.amplitude
     if count == 1:
         yield first[None]
         return
     spacing = system.wavenumber * system.bandwidth_hz / (count * system.carrier_hz)
-    step = phasors(-spacing * (wavefront.excess + wavefront.distance))
+    step = phasors(-spacing * (wavefront.excess + length))
     for start in range(0, count, size):
         block = np.empty((min(size, count - start), *first.shape), complex)
         block[0] = first

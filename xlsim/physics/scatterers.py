@@ -20,7 +20,7 @@ class Legs:
     """The scatterers as one end sees them. Directions are unit vectors of propagation along the array's own axes.
 
     Attributes:
-        distances: Metres from the array's centre, shape (scatterers,).
+        distances: Metres from the array's centre, shape (scatterers,); infinite for plane waves.
         centres: Each scatterer's direction, shape (scatterers, 3).
         directions: Those of its rays, shape (scatterers, rays, 3). A point scatterer is one ray.
     """
@@ -32,13 +32,18 @@ class Legs:
 
 @dataclass(frozen=True)
 class Scattering:
-    """All scattered rays. Their `gains` and mean `powers` have shape (scatterers, rays)."""
+    """All scattered rays. Their `gains` and mean `powers` have shape (scatterers, rays).
+
+    Attributes:
+        lengths: Each scatterer's path in metres, which sets its delay; None if that is the sum of its two legs.
+    """
 
     model: LosModel
     rx: Legs
     tx: Legs
     gains: Complexes
     powers: Reals
+    lengths: Reals | None = None
 
 
 def within(span: Span, fractions: Reals) -> Reals:

@@ -16,7 +16,6 @@ class Purpose(IntEnum):
     SHADOWING = 6
     CALIBRATION = 7
     DENSE = 8
-    CDL = 9
 
 
 def stream(seed: int, trial: int, purpose: Purpose, training: bool = False) -> np.random.Generator:

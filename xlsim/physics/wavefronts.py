@@ -12,7 +12,7 @@ import numpy as np
 from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.ndarrays import Reals
 
-LosModel = Literal["nuswm", "uswm", "parabolic", "sopm"]
+LosModel = Literal["nuswm", "uswm", "parabolic", "sopm", "plane"]
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,8 @@ class Wavefront:
 
 
 def _wavefront(model: LosModel, distance: Reals | float, linear: Reals, squares: Reals) -> Wavefront:
+    if model == "plane":
+        return Wavefront(model, distance, linear, squares, linear)
     if model in ("parabolic", "sopm"):
         return Wavefront(model, distance, linear, squares, linear + (squares - linear**2) / (2 * distance))
     # r − R = (r² − R²)/(r + R) loses no digits at long range.

@@ -31,6 +31,6 @@ def make_batch(
         tuple(entry.source for entry in plan.entries),
         trials,
         wanted,
-        [point.stack.matrix(trial) for trial in trials.tolist()] if point.stack else None,
+        [point.stack.channel(trial) for trial in trials.tolist()] if point.stack else None,
         seconds,
     )

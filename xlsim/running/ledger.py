@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from xlsim.drawing.trial import draw_at
+from xlsim.estimators.protocol import true_geometry
 from xlsim.physics.channel import draw_geometry
 from xlsim.plugins.used_files import OWN_OUTPUT, REWRITTEN
 from xlsim.results.data import blank_variables
@@ -35,6 +37,8 @@ def blank_results(plan: Plan) -> Results:
         wanted |= {"rate", "rate_perfect"}
     if any(point.stack for point in plan.points):
         wanted.add("channel_index")
+    for point in {point.system: point for point in plan.points if point.stack and point.has_geometry}.values():
+        wanted.update(geometry_values(true_geometry(draw_at(point, 0).channel), is_traced=True))
     for law, system in drawn:
         wanted.update(geometry_values(draw_geometry(law, np.random.default_rng(0), system)))
     names = sorted(wanted, key=list(VARIABLES).index)

@@ -82,7 +82,7 @@ def _confused_delays(point: Point) -> str | None:
 def _inside_sopd(point: Point) -> str | None:
     law = point.settings.channel.law()
     uses_asagm = any(isinstance(method.options, AsagmStage) for method in point.methods.values())
-    if law is None or not law.kappa or not uses_asagm:
+    if law is None or not law.kappa or law.model == "plane" or not uses_asagm:
         return None
     # The SOPD grows with the frequency, so the highest subcarrier's counts.
     reach = sopd(point.system.subcarrier(int(point.system.frequencies_hz.argmax())))
@@ -96,10 +96,10 @@ def _inside_sopd(point: Point) -> str | None:
 
 def _nearer_than_a_grid(point: Point) -> str | None:
     law = point.settings.channel.law()
-    if law is None:
+    if law is None or law.model == "plane":
         return None
     distances = [law.distance_m[0]] if law.kappa > 0 else []
-    distances += [law.scatterer_distance_m[0]] if law.nlos_paths and law.kappa < float("inf") else []
+    distances += [law.scatterer_distance_m[0]] if law.has_scatterers and not law.cdl else []
     for label, method in point.methods.items():
         if distances and min(distances) < (covered := method.covered_distance()):
             return (

@@ -7,16 +7,23 @@ import numpy as np
 
 from xlsim.matrices.axes import COMPLEX, TRIAL, listed
 from xlsim.matrices.channel_stack import ChannelStack
+from xlsim.physics.arrays import System
 from xlsim.scenario.file_link import FREQUENCY_TOLERANCE, is_band_of
 from xlsim.scenario.plan import Point
+from xlsim.scenario.rays.links import RayLinks
+from xlsim.scenario.rays.source import RAY_CAUTIONS
 
 # Drawn channels of unit mean power fade by a few dB; a file that is further off has absolute gains.
 FAR_FROM_UNIT_POWER_DB = 6.0
 # Arrays with this many axes are Sionna's, whose last ones are paths, times or subcarriers.
 _SIONNA_AXES = 6
+# A ray list with more receivers is likely a grid, whose first ones are neighbours.
+_GRID_RECEIVERS = 1000
 
 
-def _name(stack: ChannelStack) -> str:
+def _name(stack: ChannelStack | RayLinks) -> str:
+    if isinstance(stack, RayLinks):
+        return stack.file.path.name
     file = stack.file
     return file.path.name if file.is_single else f"{file.variable} in {file.path.name}"
 
@@ -37,9 +44,25 @@ def _real_only(stack: ChannelStack, _: Point) -> str | None:
     return f"{_name(stack)} is real, but channels are complex; if the imaginary parts are kept apart, {advice}"
 
 
-def _far_from_stated_snr(stack: ChannelStack, point: Point) -> str | None:
+def _only_the_start(point: Point) -> str | None:
+    stack, trials = point.stack, point.settings.trials
+    is_rays = isinstance(stack, RayLinks)
+    if not stack or trials >= stack.count:
+        return None
+    if point.settings.stop.within_db is None and not (is_rays and stack.count > _GRID_RECEIVERS):
+        return None
+    spread = f", or spread them with channel.receivers: 0:{stack.count // trials}:end" * (stack.count >= 2 * trials)
+    return (
+        f"the trials reach only the first {trials:,} of the {stack.count:,} {'links' if is_rays else 'matrices'} of "
+        f"{_name(stack)}, so the means are of the file's start; set trials to {stack.count} or more{spread * is_rays}"
+    )
+
+
+def _far_from_stated_snr(point: Point) -> str | None:
+    if not (stack := point.stack) or point.settings.channel.normalise:
+        return None
     stated, power_db = point.settings.snr_db, statistics.median(stack.powers_db)
-    if stack.reading.normalise or abs(power_db) <= FAR_FROM_UNIT_POWER_DB or not np.isfinite(stated):
+    if abs(power_db) <= FAR_FROM_UNIT_POWER_DB or not np.isfinite(stated):
         return None
     return (
         f"with normalise: false, {_name(stack)} has a typical entry power of {power_db:.1f} dB, so the true SNR is "
@@ -81,10 +104,16 @@ def _other_subcarriers(stack: ChannelStack, point: Point) -> str | None:
 
 
 def _for_files(kind: Callable[[ChannelStack, Point], str | None]) -> Callable[[Point], str | None]:
-    return lambda point: kind(point.stack, point) if point.stack else None
+    return lambda point: kind(point.stack, point) if isinstance(point.stack, ChannelStack) else None
+
+
+def _for_rays(kind: Callable[[RayLinks, System], str | None]) -> Callable[[Point], str | None]:
+    return lambda point: kind(point.stack, point.system) if isinstance(point.stack, RayLinks) else None
 
 
 KINDS = [
-    _for_files(kind)
-    for kind in (_skipped, _real_only, _far_from_stated_snr, _guessed_trials, _other_carrier, _other_subcarriers)
+    *map(_for_files, (_skipped, _real_only, _guessed_trials, _other_carrier, _other_subcarriers)),
+    *map(_for_rays, RAY_CAUTIONS),
+    _far_from_stated_snr,
+    _only_the_start,
 ]

@@ -102,6 +102,9 @@ def identity(plan: Plan) -> dict[str, Any]:
     for point in plan.points:
         if point.stack:
             which = f" of {point.settings.channel.path}" if swept & {"channel", "channel.path"} else ""
+            if swept & {"channel", "channel.transmitter", "channel.receiver_set"} and point.has_geometry:
+                # Each has its own files in a DeepMIMO folder.
+                which += f" from {point.settings.channel.transmitter} to {point.settings.channel.receiver_set}"
             facts[f"channel.path (contents{which})"] = point.stack.file.fingerprint
     return plain_data(facts)
 
@@ -119,10 +122,17 @@ def unstated(facts: dict[str, Any], labels: Iterable[str]) -> dict[str, Any]:
 def _settings(scenario: Scenario) -> dict[str, Any]:
     facts = dict(flattened(scenario.model_dump(exclude=_NO_EFFECT_ON_A_TRIAL)))
     del facts["channel.path"]
+    for key in ("channel.receivers", "channel.training_receivers"):
+        if isinstance(listed := facts[key], tuple) and len(listed) > 8:
+            facts[key] = f"{len(listed)} receivers with digest {_digest(listed)}"
     for key, value in facts.items():
         if value and (noun := LONG_LISTS.get(key) or LONG_LISTS.get(key.rpartition(".")[2])):
-            facts[key] = f"{len(value)} {noun} with digest {hashlib.sha256(json.dumps(value).encode()).hexdigest():.16}"
+            facts[key] = f"{len(value)} {noun} with digest {_digest(value)}"
     return facts
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
 
 
 def _estimator_facts(plan: Plan, entry: Entry) -> dict[str, Any]:

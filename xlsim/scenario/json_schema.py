@@ -16,6 +16,11 @@ _ALSO_TEXT = (
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
 
 
+def _is_span(items: list[Any]) -> bool:
+    """Two real numbers; not rows and columns, or a direction."""
+    return len(items) == 2 and items[0].get("anyOf", [{}])[0].get("type") == "number"
+
+
 def _as_typed(node: Any) -> Any:
     """Widen pydantic's schema to what the reader accepts: units, ranges, and a number for a span."""
     if isinstance(node, list):
@@ -26,7 +31,7 @@ def _as_typed(node: Any) -> Any:
     notes = {key: node.pop(key) for key in ("description", "default") if key in node}
     if node.get("type") in ("number", "integer"):
         node = {"anyOf": [node, _NUMBER_AS_TEXT]}
-    elif "prefixItems" in node and node["prefixItems"][0]["anyOf"][0]["type"] == "number":  # not rows and columns
+    elif _is_span(node.get("prefixItems", [])):
         end = node["prefixItems"][0]
         node = {"anyOf": [end, {"type": "array", "items": end, "minItems": 1, "maxItems": 2}]}
     return notes | node
@@ -43,6 +48,9 @@ def scenario_schema() -> dict[str, Any]:
         entry["allOf"].append({"if": {"properties": {"method": {"const": name}}}, "then": rules})
     for section, key in _ALSO_TEXT:
         schema["$defs"][section]["properties"][key]["anyOf"].append({"type": "string"})
+    channel = schema["$defs"]["ChannelSettings"]["properties"]
+    for key in ("receivers", "training_receivers"):
+        channel[key]["anyOf"].append({"type": "integer"})
     name_only = {"type": "string", "examples": list(BUILT_IN)}
     schema["properties"]["estimators"] |= {
         "items": {"anyOf": [name_only, {"$ref": "#/$defs/EstimatorEntry"}]},

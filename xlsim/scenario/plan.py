@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,6 +17,8 @@ from xlsim.physics.arrays import System
 from xlsim.plugins.locating import MethodSource, locate
 from xlsim.scenario import memory
 from xlsim.scenario.file_link import link_of, on_band_of
+from xlsim.scenario.rays.links import RayLinks
+from xlsim.scenario.rays.source import RaySource, check_links, on_traced_carrier
 from xlsim.scenario.schema import Scenario
 from xlsim.scenario.sweep import Coordinate, Sweep, SweptKey, coordinate
 
@@ -33,16 +35,28 @@ class Entry:
 
 @dataclass(frozen=True)
 class Point:
-    """One sweep point. `methods` follows the plan's entries; `stack` is None unless channels come from a file."""
+    """One sweep point. `methods` follows the plan's entries.
+
+    Attributes:
+        stack: The file's matrices or links that the trials cycle through; None for drawn channels.
+        training_stack: Links of the same file that are kept for training, and never scored.
+    """
 
     settings: Scenario
     system: System
     methods: dict[str, Method[Any]]
-    stack: ChannelStack | None
+    stack: ChannelStack | RayLinks | None
+    training_stack: RayLinks | None = None
 
     @property
     def setup(self) -> Setup:
-        return Setup(self.system, self.settings.channel.nlos_paths, self.settings.channel.law())
+        traced = self.stack.most_paths if isinstance(self.stack, RayLinks) else 0
+        return Setup(self.system, self.settings.channel.nlos_paths, self.settings.channel.law(), traced)
+
+    @property
+    def has_geometry(self) -> bool:
+        """Whether the channels have true paths."""
+        return not isinstance(self.stack, ChannelStack)
 
 
 @contextmanager
@@ -90,6 +104,7 @@ class Plan:
         self._files: dict[tuple[Path, str, str | None], ChannelFile] = {}
         self._bound: dict[tuple[str, str, Setup, bool], Method[Any]] = {}
         self._stacks: dict[tuple[Any, ...], ChannelStack] = {}
+        self._rays = RaySource(scenario._origins.folders)
         try:
             with scenario._origins.located():
                 self.sweep = Sweep(scenario)
@@ -117,6 +132,7 @@ class Plan:
     @property
     def input_files(self) -> tuple[Path, ...]:
         files = [self.scenario._origins.file, *(path for file in self._files.values() for path in file.array.files)]
+        files += [path for file in self._rays.files.values() for path in file.files]
         files += [file for entry in self.entries for file in entry.source.files]
         return tuple(file for file in files if file)
 
@@ -130,15 +146,11 @@ class Plan:
     def _point(self, index: tuple[int, ...]) -> Point:
         settings = self.sweep.point(index)
         with self.sweep.blaming(index):
-            if settings.channel.model == "file":
-                settings = self._on_files_band(settings)
-            system = link_of(settings)
-            stack = self._stack(settings, system) if settings.channel.model == "file" else None
-            setup = Setup(system, settings.channel.nlos_paths, settings.channel.law())
-            methods = {}
+            point = self._without_methods(settings)
+            settings, setup, methods = point.settings, point.setup, point.methods
             for entry in list(self.entries):
                 try:
-                    methods[entry.label] = self._bind(entry, settings, setup, stack is None)
+                    methods[entry.label] = self._bind(entry, settings, setup, point.has_geometry)
                 except SettingError as error:
                     if (
                         "estimators" in self.scenario.model_fields_set
@@ -150,8 +162,22 @@ class Plan:
                     for earlier in self.points:
                         del earlier.methods[entry.label]
                     self.skipped.append(f"{error.problem}. So {entry.label} is left out of the default estimators")
-            memory.check_worker(system, settings.pilots.noise, methods.values())
-        return Point(settings, system, methods, stack)
+            memory.check_worker(point.system, settings.pilots.noise, methods.values())
+        return point
+
+    def _without_methods(self, settings: Scenario) -> Point:
+        if settings.channel.model == "file":
+            settings = self._on_files_band(settings)
+            system = link_of(settings)
+            return Point(settings, system, {}, self._stack(settings, system))
+        if settings.channel.model != "rays":
+            return Point(settings, link_of(settings), {}, None)
+        scored, training = self._rays.links(settings)
+        settings = on_traced_carrier(scored.file, settings)
+        system = link_of(settings)
+        for links in filter(None, (scored, training)):
+            check_links(links, system)
+        return Point(settings, system, {}, scored, training)
 
     def _is_swept(self, entry: Entry) -> bool:
         return any(place[:2] == ("estimators", entry.position) for swept in self.sweep.keys for place in swept.places)
@@ -159,7 +185,7 @@ class Plan:
     def _bind(self, entry: Entry, settings: Scenario, setup: Setup, has_geometry: bool) -> Method[Any]:
         """Points that differ in nothing that a method sees share one `Method`, and so one preparation."""
         options = settings.estimators[entry.position].options
-        setup = setup if entry.kind.learns else replace(setup, law=None)
+        setup = setup if entry.kind.learns else setup.unlearned()
         key = entry.label, json.dumps(options, default=_plain), setup, has_geometry
         if key not in self._bound:
             with _under(f"estimators.{entry.position}", f"{entry.label} cannot run here: "):

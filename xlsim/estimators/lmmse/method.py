@@ -127,7 +127,7 @@ class GenieLmmse(Method[NoOptions]):
 
     @property
     def _rays(self) -> int:
-        return 1 + (self.setup.law.rays if self.setup.law else self.setup.assumed_paths)
+        return self.setup.traced_paths or 1 + (self.setup.law.rays if self.setup.law else self.setup.assumed_paths)
 
     def operations(self) -> float:
         return float(self._rays**2 * (math.prod(self.setup.system.observation_shape) + self._rays))

@@ -115,7 +115,7 @@ class GeniePeStage(PeStage):
         return tuple(min(size, self.neighbours) for size in super()._searched_shape())
 
     def _narrow(self, grid: PlacementGrid, truth: Channel | None) -> PlacementGrid:
-        return grid.around(true_geometry(truth).placement, self.neighbours)
+        return grid.around(true_geometry(truth).placement.of_lines(), self.neighbours)
 
 
 class PeOmpOptions(JointOmpStage, PeStage):

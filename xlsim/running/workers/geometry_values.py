@@ -12,12 +12,13 @@ _SPATIAL_PLACEMENT = ("tx_azimuth_rad", "rx_roll_rad", "tx_roll_rad")
 _OF_A_PATH = ("rx_direction", "rx_curvature", "tx_direction", "tx_curvature")
 
 
-def geometry_values(geometry: Geometry) -> dict[str, Any]:
+def geometry_values(geometry: Geometry, is_traced: bool = False) -> dict[str, Any]:
     """By variable name: a number for `los_…`, and one for each scatterer for `nlos_…`.
 
-    The names depend on the system and the law alone, so every trial of a sweep point has the same ones.
+    The names depend on the system and the law alone, so every trial of a sweep point has the same ones. A ray
+    list's links differ in their number of paths, so they have only the line of sight's.
     """
-    system, rays, paths = geometry.system, geometry.scattering, geometry.scatterers
+    system, rays, paths = geometry.system, geometry.scattering, () if is_traced else geometry.scatterers
     los = dict(zip(_PLACEMENT + _SPATIAL_PLACEMENT, astuple(geometry.placement), strict=False))
     los |= {"gain_real": geometry.los_gain.real, "gain_imag": geometry.los_gain.imag}
     nlos = {name: [getattr(path, name) for path in paths] for name in _OF_A_PATH}
@@ -26,7 +27,7 @@ def geometry_values(geometry: Geometry) -> dict[str, Any]:
         los["delay_s"], nlos["delay_s"] = geometry.line_of_sight.delay_s, [path.delay_s for path in paths]
     ends = ("rx", system.rx, rays.rx, geometry.rx_shadows), ("tx", system.tx, rays.tx, geometry.tx_shadows)
     for end, array, legs, shadows in ends:
-        if rays.model != "parabolic":
+        if rays.model not in ("parabolic", "plane"):
             nlos[f"{end}_range_m"] = legs.distances.tolist()
         if array.layout.dimensions > 1:
             nlos[f"{end}_direction_y"] = legs.centres[:, 1].tolist()

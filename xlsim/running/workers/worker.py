@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xlsim.drawing.trial import Trial, draw, noise_variance
+from xlsim.drawing.trial import Stored, Trial, draw, noise_variance
 from xlsim.errors import RunError
 from xlsim.estimators.binding import BadEstimateError, failure_message
 from xlsim.estimators.process_settings import keep_freed_memory, one_blas_thread
 from xlsim.estimators.protocol import Setup
 from xlsim.physics.metrics import achievable_rate, nmse
-from xlsim.physics.ndarrays import Complexes
 from xlsim.plugins.hosts.hosted import Terms
 from xlsim.plugins.locating import MethodSource
 from xlsim.plugins.time_limits import CutShortError
@@ -37,7 +36,7 @@ class Batch:
         point: The sweep point's position in the plan.
         sources: Each task's method.
         wanted: Which tasks to run in each trial, shape (tasks, trials).
-        matrices: Each trial's channel, if channels come from a file.
+        matrices: Each trial's matrix or traced paths, if channels come from a file.
         seconds: How long it is expected to take.
         losses: How many workers have died while holding it.
         apart: Whether even Python objects run in a process of their own.
@@ -51,7 +50,7 @@ class Batch:
     sources: tuple[MethodSource, ...]
     trials: NDArray[np.intp]
     wanted: NDArray[np.bool_]
-    matrices: list[Complexes] | None
+    matrices: list[Stored] | None
     seconds: float
     losses: int = 0
     apart: bool = False
@@ -104,7 +103,7 @@ def run_batch(batch: Batch) -> Outcome:
     with one_blas_thread():
         for position, number in enumerate(batch.trials.tolist()):
             trial = draw(settings, batch.setup.system, number, batch.matrices[position] if batch.matrices else None)
-            link = geometry_values(trial.channel.geometry) if trial.channel.geometry else {}
+            link = geometry_values(trial.channel.geometry, bool(batch.matrices)) if trial.channel.geometry else {}
             if streams:
                 link["rate_perfect"] = achievable_rate(
                     trial.channel.H, trial.channel.H, noise_variance(settings), streams

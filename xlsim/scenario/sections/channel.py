@@ -9,8 +9,10 @@ from xlsim import limits
 from xlsim.errors import SettingError
 from xlsim.fields import AnyCase, Count, DegreeSpan, MetreSpan, PowerRatio
 from xlsim.physics.arrays import System, touching_distance
-from xlsim.physics.laws import AngleLaw, ChannelLaw, GainLaw, ScattererModel
+from xlsim.physics.cdl import with_profile
+from xlsim.physics.laws import AngleLaw, CdlLaw, ChannelLaw, GainLaw, ScattererModel
 from xlsim.scenario.sections.channel_file import ChannelFileSettings
+from xlsim.scenario.sections.field_channels import CdlSettings, RaySettings
 from xlsim.scenario.sections.hard_channels import CalibrationSettings, ClusterSettings, DenseSettings, ShadowSettings
 
 # One subcarrier's responses to all rays are held at once, several times over; this many take about 2 GB.
@@ -19,18 +21,30 @@ MOST_RAYS_TIMES_ANTENNAS = 25_000_000
 MOST_DENSE_SUBCARRIERS = 2048
 
 _HARD = ("clusters", "shadowing", "calibration", "dense")
+_DRAWN = set(ChannelLaw.__dataclass_fields__) - {"cdl"}
+# What each model reads beside the keys that all do. The paper's models read `_DRAWN`.
+_KEYS = {
+    "file": set(ChannelFileSettings.model_fields),
+    "rays": {*RaySettings.model_fields, "path", "normalise"},
+    "cdl": {*CdlSettings.model_fields, "distance_m", "elevation_deg", "azimuth_deg", "dense"},
+}
+_NOT_DRAWN = {
+    "file": "acts on the paths, and matrices from a file have no paths",
+    "rays": "is for drawn paths, and a ray list's are as they were traced",
+    "cdl": "is not for model: cdl, which has its own clusters, and non_stationary for its shadows",
+}
 
 
 def other_models_keys(model: str) -> set[str]:
-    """The keys of drawn channels if `model` is file, and otherwise those of files."""
-    if model == "file":
-        return set(ChannelLaw.__dataclass_fields__) - {"model", "nlos_paths", "unit_power", "calibration"}
-    return set(ChannelFileSettings.model_fields)
+    """The keys that `model` never reads."""
+    return (
+        _DRAWN.union(*_KEYS.values()) - _KEYS.get(model, _DRAWN) - {"model", "nlos_paths", "unit_power", "calibration"}
+    )
 
 
-class ChannelSettings(ChannelFileSettings):
-    model: Annotated[Literal["nuswm", "uswm", "parabolic", "sopm", "file"], AnyCase] = "nuswm"
-    """The line-of-sight model, or file for your own matrices."""
+class ChannelSettings(RaySettings, CdlSettings, ChannelFileSettings):
+    model: Annotated[Literal["nuswm", "uswm", "parabolic", "sopm", "cdl", "rays", "file"], AnyCase] = "nuswm"
+    """The line-of-sight model; or cdl for 3GPP's clusters, rays for a ray list, or file for your own matrices."""
     distance_m: MetreSpan = ChannelLaw.distance_m
     """Between the array centres: a number, or a range to draw from."""
     kappa: PowerRatio = ChannelLaw.kappa
@@ -38,9 +52,10 @@ class ChannelSettings(ChannelFileSettings):
     nlos_paths: Annotated[Count, Field(ge=0, le=limits.PATHS)] = ChannelLaw.nlos_paths
     """Scattered paths L; also how many the on-grid methods look for."""
     elevation_deg: DegreeSpan = ChannelLaw.elevation_deg
-    """θ_r and θ_t of the line of sight."""
+    """θ_r and θ_t of the line of sight. For model cdl: the elevation to which the table is turned at each end."""
     azimuth_deg: DegreeSpan = ChannelLaw.azimuth_deg
-    """ϕ_r of the line of sight, and a planar transmitter's ϕ_t; 0 makes linear arrays coplanar."""
+    """ϕ_r of the line of sight, and a planar transmitter's ϕ_t; 0 makes linear arrays coplanar.
+    For model cdl: the azimuth to which the table is turned at each end."""
     scatterer_angle_deg: DegreeSpan = ChannelLaw.scatterer_angle_deg
     """Scatterers' directions from broadside, at both ends."""
     scatterer_distance_m: MetreSpan | Annotated[Literal["same"], AnyCase] = ChannelLaw.scatterer_distance_m
@@ -63,11 +78,14 @@ class ChannelSettings(ChannelFileSettings):
     dense: DenseSettings = DenseSettings()
 
     def law(self) -> ChannelLaw | None:
-        """None for channels from a file."""
-        if self.model == "file":
+        """None for matrices or rays from a file."""
+        if self.model in ("file", "rays"):
             return None
-        values = {name: getattr(self, name) for name in ChannelLaw.__dataclass_fields__}
-        values |= {name: values[name].law() for name in _HARD}
+        values = {name: getattr(self, name) for name in _DRAWN - other_models_keys(self.model)}
+        values |= {name: values[name].law() for name in _HARD if name in values}
+        if self.model == "cdl":
+            cdl = CdlLaw(**{name: getattr(self, name) for name in CdlSettings.model_fields})
+            return with_profile(ChannelLaw(**values), cdl)
         if self.scatterer_distance_m == "same":
             values["scatterer_distance_m"] = self.distance_m
         return ChannelLaw(**values)
@@ -75,6 +93,8 @@ class ChannelSettings(ChannelFileSettings):
     def unread_keys(self, system: System) -> set[str]:
         """The keys that have no effect on this link, given the others."""
         unread = other_models_keys(self.model) | {name for name in _HARD if not getattr(self, name).law()}
+        if self.model in _KEYS:
+            return unread
         if self.gain_law == "thz-reflection":
             unread.add("kappa")
         if max(system.rx.layout.dimensions, system.tx.layout.dimensions) < 2:
@@ -84,30 +104,36 @@ class ChannelSettings(ChannelFileSettings):
         return unread
 
     def check(self, system: System) -> None:
-        law = self.law()
-        if law is None:
-            self._check_file()
+        for name in sorted(other_models_keys(self.model).intersection(_HARD)):
+            if getattr(self, name).law():
+                raise SettingError(f"channel.{name}", f"{_NOT_DRAWN[self.model]}; leave it out")
+        if (law := self.law()) is None and not self.path:
+            needed = "the channel matrices" if self.model == "file" else "Sionna's paths or a DeepMIMO folder"
+            raise SettingError("channel.path", f"model: {self.model} needs the path of {needed}")
+        if self.model == "file":
             return
         for end, array in (("rx", system.rx), ("tx", system.tx)):
             if array.layout.is_dual_polarised:
                 raise SettingError(
                     f"system.{end}.positions",
-                    "two ports at one position are two polarisations, which drawn channels do not have; "
+                    "two ports at one position are two polarisations, which drawn and traced channels do not have; "
                     "list each position once, or use channel.model: file",
                 )
+        if law is None:
+            return
         if self.path:
-            raise SettingError("channel.path", f"is read only with model: file, and the model is {self.model}")
+            raise SettingError("channel.path", f"is read only with model: file or rays, and the model is {self.model}")
         for name, ruling in (
             ("kappa", "gain_law"),
             ("azimuth_deg", "angle_law"),
             ("scatterer_azimuth_deg", "angle_law"),
         ):
             is_overruled = getattr(self, ruling) != getattr(ChannelLaw, ruling) and name in self.unread_keys(system)
-            if is_overruled and getattr(self, name) != getattr(ChannelLaw, name):
+            if is_overruled and not law.cdl and getattr(self, name) != getattr(ChannelLaw, name):
                 raise SettingError(
                     f"channel.{name}", f"has no effect with {ruling}: {getattr(self, ruling)}; leave one of them out"
                 )
-        if self.kappa < 1e-12 and self.nlos_paths == 0:
+        if law.kappa < 1e-12 and law.nlos_paths == 0:
             raise SettingError("channel.kappa", "0 with nlos_paths: 0 leaves no path at all; raise one of them")
         if law.rays * (system.rx.antennas + system.tx.antennas) > MOST_RAYS_TIMES_ANTENNAS:
             raise SettingError(
@@ -119,21 +145,14 @@ class ChannelSettings(ChannelFileSettings):
             raise SettingError("channel.dense", f"serves up to {MOST_DENSE_SUBCARRIERS} subcarriers; use fewer")
         self._check_distances(system, law)
 
-    def _check_file(self) -> None:
-        if not self.path:
-            raise SettingError("channel.path", "model: file needs the path of the channel matrices")
-        for name in ("clusters", "shadowing", "dense"):
-            if getattr(self, name).law():
-                raise SettingError(
-                    f"channel.{name}", "acts on the paths, and matrices from a file have no paths; leave it out"
-                )
-
     def _check_distances(self, system: System, law: ChannelLaw) -> None:
         reach = touching_distance(system)
         if self.distance_m[0] <= reach:
             raise SettingError(
                 "channel.distance_m", f"at {self.distance_m[0]:g} m the arrays could touch; use more than {reach:.3g} m"
             )
+        if law.cdl:
+            return
         radius = max(float(np.linalg.norm(array.coordinates, axis=1).max()) for array in (system.rx, system.tx))
         nearest = law.scatterer_distance_m[0]
         if law.has_scatterers and law.scattered_wavefront(system) != "parabolic" and nearest <= radius:

@@ -19,7 +19,8 @@ class ChannelFileSettings(Settings):
     path: (
         Annotated[str, BeforeValidator(lambda path: path.__fspath__() if hasattr(path, "__fspath__") else path)] | None
     ) = None
-    """For model file: an .npy, .npz, .mat or HDF5 file, relative to the scenario."""
+    """Relative to the scenario. For model file: an .npy, .npz, .mat or HDF5 file. For model rays: such a file with
+    Sionna's paths, or a DeepMIMO folder."""
     variable: str = "H"
     """For model file: the variable that holds the matrices."""
     imaginary: str | None = None
@@ -27,7 +28,7 @@ class ChannelFileSettings(Settings):
     axes: Annotated[tuple[Axis, ...] | None, BeforeValidator(_axis_names)] = None
     """For model file: the variable's axes in order. Default: told from their sizes."""
     normalise: bool = True
-    """For model file: scale each matrix to unit mean entry power, over all subcarriers together."""
+    """For models file and rays: scale each matrix to unit mean entry power, over all subcarriers together."""
     conjugate: bool = False
     """For model file: conjugate the matrices, for files in which a path of length r has the phase exp(+j2πr/λ)."""
     skip_zeros: bool = False
