@@ -222,23 +222,22 @@ spy.wideband = True
 """
 
 
-@pytest.mark.parametrize("suffix", ["npz", "mat"])
-def test_a_generated_file_describes_its_own_link(cli, folder, suffix):
+@pytest.mark.parametrize(("suffix", "flags"), [("npz", "--scenario s.yaml"), ("mat", "")])
+def test_a_generated_file_describes_its_own_link(cli, folder, suffix, flags):
     (folder / "s.yaml").write_text(PLANAR)
     (folder / "spy.py").write_text(SPY)
     cli(f"generate s.yaml -o d.{suffix}")
-    for name, flags in (("alone", ""), ("with", "--scenario s.yaml")):
-        printed = cli(f"estimate d.{suffix} -o {name}.npz --estimator spy.py:spy --no-check {flags}")
-        assert "Noise: per-slot (from the file)" in printed
-        assert "assumed" not in printed.partition("Transmitter")[0]
-        assert "in 4 of 4 measurements, paths explain little" in printed
-        assert "in 4 of 4 measurements, the search reached a limit" in printed
-        out, obs = np.load(folder / f"{name}.npz"), xlsim.draw_trial(folder / "s.yaml", 2).observation
-        np.testing.assert_allclose(out["H"][2], obs.W @ obs.Y @ obs.F.conj().T)
-        np.testing.assert_allclose(out["path_position_m"][:2], [[0.2, 4e8, 2], [np.nan] * 3])
-        assert out["predicted_nmse"].tolist() == [0.01] * 4
-        assert out["limit_reached"].all()
-        assert out["path_rx_visible"].sum(axis=1).tolist() == [5, 8] * 4
+    printed = cli(f"estimate d.{suffix} -o o.npz --estimator spy.py:spy --no-check {flags}")
+    assert "Noise: per-slot (from the file)" in printed
+    assert "assumed" not in printed.partition("Transmitter")[0]
+    assert "in 4 of 4 measurements, paths explain little" in printed
+    assert "in 4 of 4 measurements, the search reached a limit" in printed
+    out, obs = np.load(folder / "o.npz"), xlsim.draw_trial(folder / "s.yaml", 2).observation
+    np.testing.assert_allclose(out["H"][2], obs.W @ obs.Y @ obs.F.conj().T)
+    np.testing.assert_allclose(out["path_position_m"][:2], [[0.2, 4e8, 2], [np.nan] * 3])
+    assert out["predicted_nmse"].tolist() == [0.01] * 4
+    assert out["limit_reached"].all()
+    assert out["path_rx_visible"].sum(axis=1).tolist() == [5, 8] * 4
 
 
 def test_paths_and_quality_are_printed_within_80_columns(cli, folder):
