@@ -54,6 +54,11 @@ def test_the_drawn_direction_turns_the_line_of_sight_and_its_cluster_together():
         assert (direct.rx_direction, direct.tx_direction) == pytest.approx((cluster.rx_direction, cluster.tx_direction))
 
 
+def test_the_papers_model_places_the_transmitter_in_the_same_frame():
+    for geometry in geometries(scenario(model="nuswm"), 5):
+        assert geometry.transmitter_position_m == pytest.approx(geometry.line_of_sight.position_m)
+
+
 def test_two_lines_have_the_papers_placement_too():
     for geometry in geometries(scenario(LINE, LINE, profile="D"), 10):
         spatial, system = geometry.placement, geometry.system

@@ -127,6 +127,13 @@ def test_training_and_scoring_take_disjoint_links():
         xlsim.trials(scenario())
 
 
+@pytest.mark.parametrize("written", ["0:3:3", "[0:3:3]", "0:3:end", "0,3", "[0,3]"])
+def test_a_range_of_receivers_is_no_sweep(cli, written):
+    printed = cli(f"info rays.yaml --set channel.receivers={written}")
+    assert "1 sweep point" in printed
+    assert "2 links" in printed
+
+
 def test_a_duplicate_path_is_used_once_with_a_warning():
     doubled = {name: values.copy() for name, values in ARRAYS.items()}
     for name in ("a", "tau", "phi_t", "theta_t", "phi_r", "theta_r", "interactions"):

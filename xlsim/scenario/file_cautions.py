@@ -51,10 +51,11 @@ def _only_the_start(point: Point) -> str | None:
         return None
     if point.settings.stop.within_db is None and not (is_rays and stack.count > _GRID_RECEIVERS):
         return None
-    spread = f", or spread them with channel.receivers: 0:{stack.count // trials}:end" * (stack.count >= 2 * trials)
+    can_spread = is_rays and point.settings.channel.receivers is None and stack.count >= 2 * trials
+    spread = f", or spread them with channel.receivers: 0:{stack.count // trials}:end" * can_spread
     return (
         f"the trials reach only the first {trials:,} of the {stack.count:,} {'links' if is_rays else 'matrices'} of "
-        f"{_name(stack)}, so the means are of the file's start; set trials to {stack.count} or more{spread * is_rays}"
+        f"{_name(stack)}, so the means are of the file's start; set trials to {stack.count} or more{spread}"
     )
 
 

@@ -122,17 +122,14 @@ def unstated(facts: dict[str, Any], labels: Iterable[str]) -> dict[str, Any]:
 def _settings(scenario: Scenario) -> dict[str, Any]:
     facts = dict(flattened(scenario.model_dump(exclude=_NO_EFFECT_ON_A_TRIAL)))
     del facts["channel.path"]
-    for key in ("channel.receivers", "channel.training_receivers"):
-        if isinstance(listed := facts[key], tuple) and len(listed) > 8:
-            facts[key] = f"{len(listed)} receivers with digest {_digest(listed)}"
     for key, value in facts.items():
-        if value and (noun := LONG_LISTS.get(key) or LONG_LISTS.get(key.rpartition(".")[2])):
-            facts[key] = f"{len(value)} {noun} with digest {_digest(value)}"
+        if (
+            value
+            and not isinstance(value, str)
+            and (noun := LONG_LISTS.get(key) or LONG_LISTS.get(key.rpartition(".")[2]))
+        ):
+            facts[key] = f"{len(value)} {noun} with digest {hashlib.sha256(json.dumps(value).encode()).hexdigest():.16}"
     return facts
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
 
 
 def _estimator_facts(plan: Plan, entry: Entry) -> dict[str, Any]:

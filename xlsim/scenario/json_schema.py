@@ -4,6 +4,7 @@ from typing import Any
 
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.scenario.schema import DEFAULT_ESTIMATORS, Scenario
+from xlsim.scenario.sections.field_channels import RECEIVER_KEYS
 
 _NUMBER_AS_TEXT = {"type": "string", "pattern": r"^\s*[-+−]?(\d|\.\d|\.?[iI][nN][fF])"}
 # Keys that take a list, or text: a file's name, or names with commas between them.
@@ -49,7 +50,7 @@ def scenario_schema() -> dict[str, Any]:
     for section, key in _ALSO_TEXT:
         schema["$defs"][section]["properties"][key]["anyOf"].append({"type": "string"})
     channel = schema["$defs"]["ChannelSettings"]["properties"]
-    for key in ("receivers", "training_receivers"):
+    for key in RECEIVER_KEYS:
         channel[key]["anyOf"].append({"type": "integer"})
     name_only = {"type": "string", "examples": list(BUILT_IN)}
     schema["properties"]["estimators"] |= {

@@ -12,6 +12,7 @@ from xlsim.scenario.keys import ENDS, SHORT_NAMES, assign, canonical_key, entrie
 from xlsim.scenario.origins import Origins
 from xlsim.scenario.ranges import is_stepped_range
 from xlsim.scenario.schema import Scenario, flattened
+from xlsim.scenario.sections.field_channels import RECEIVER_KEYS
 from xlsim.scenario.sweep import Sweep
 from xlsim.scenario.yaml_reader import TEXT_KEYS, Document, read_text
 
@@ -156,10 +157,10 @@ class Draft:
             self._settings = assign(self._settings, ("sweep",), kept)
 
     def _lift_ranges(self) -> None:
-        """`snr_db: 0:5:20` can only mean a sweep."""
+        """`snr_db: 0:5:20` can only mean a sweep. A range of a ray list's receivers is one setting."""
         for key, value in list(flattened(self._settings)):
             parts = key.split(".")
-            if parts[0].lower() in ("sweep", "estimators") or parts[-1].lower() in TEXT_KEYS:
+            if parts[0].lower() in ("sweep", "estimators") or parts[-1].lower() in {*TEXT_KEYS, *RECEIVER_KEYS}:
                 continue
             if is_stepped_range(value[0] if isinstance(value, list) and len(value) == 1 else value):
                 self._settings = _without(self._settings, parts)

@@ -19,7 +19,13 @@ from xlsim.scenario.sections.system import ArraySettings, SystemSettings
 _NOT_SWEEPABLE = ("name", "trials", "estimators", "sweep", "stop")
 
 # Lists that are labelled by their length and a digest, with what they hold.
-LONG_LISTS = {"positions": "positions", "frequencies_hz": "frequencies", "pilots.subcarriers": "pilots"}
+LONG_LISTS = {
+    "positions": "positions",
+    "frequencies_hz": "frequencies",
+    "pilots.subcarriers": "pilots",
+    "channel.receivers": "receivers",
+    "channel.training_receivers": "receivers",
+}
 
 Coordinate = int | float | str
 

@@ -15,6 +15,7 @@ from xlsim.physics.ndarrays import Indices, Reals
 from xlsim.physics.world import UPRIGHT, WorldAxes
 from xlsim.scenario.sections.hard_channels import DelaySpread
 
+RECEIVER_KEYS = ("receivers", "training_receivers")
 _RANGE = re.compile(r"(\d{1,9})(?::([1-9]\d{0,8}))?:(\d{1,9}|end)")
 # Axes that were typed to two or three digits are at right angles to within this cosine.
 _SQUARE = 0.01
@@ -26,6 +27,10 @@ def _profile_letter(value: Any) -> Any:
 
 def _receiver_list(value: Any) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list) and len(value) == 1:
+        value = value[0]  # MATLAB's [0:2:10]
+    if isinstance(value, str) and re.fullmatch(r"[\d\s,]+", value):
+        value = [int(number) for number in re.findall(r"\d+", value)]
     if isinstance(value, str) and (match := _RANGE.fullmatch(text := "".join(value.lower().split()))):
         if match[3] != "end" and int(match[3]) < int(match[1]):
             raise ValueError(f"the range {text} is empty; write first:last or first:step:last")
