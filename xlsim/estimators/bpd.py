@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from xlsim.estimators.p_somp import PolarPursuit, PolarSompOptions
 from xlsim.estimators.protocol import Style
-from xlsim.search.lattice.grid import Sampling
+from xlsim.physics.polar_grid import Sampling
 
 
 class BilinearPatternDetection(PolarPursuit[PolarSompOptions]):

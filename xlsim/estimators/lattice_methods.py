@@ -17,8 +17,8 @@ from xlsim.physics.band import delay_window
 from xlsim.physics.layouts import Layout
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import Path, phasors
+from xlsim.physics.polar_grid import LatticeGrid, Sampling
 from xlsim.search.lattice.codebook import codebook_bytes
-from xlsim.search.lattice.grid import LatticeGrid, Sampling
 
 # Direction cosines, shape (paths, the array's dimensions), and inverse ranges in 1/m, shape (paths,).
 Sources = tuple[Reals, Reals]

@@ -12,9 +12,9 @@ from xlsim.estimators.protocol import Estimate, Style
 from xlsim.fields import Count, Metres, Number
 from xlsim.physics.ndarrays import Indices
 from xlsim.physics.observation import Observation, whiten
+from xlsim.physics.polar_grid import Sampling
 from xlsim.search.lattice.band_pursuit import PAIR_SCORES, BandSounding, fit_gains, pursue
 from xlsim.search.lattice.codebook import Codebook
-from xlsim.search.lattice.grid import Sampling
 
 
 class SompOptions(GridOptions):

@@ -18,9 +18,9 @@ from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Indices
 from xlsim.physics.observation import Observation, Whitened, whiten
 from xlsim.physics.paths import Path
+from xlsim.physics.polar_grid import Sampling
 from xlsim.search.lattice.band_pursuit import BandSounding
 from xlsim.search.lattice.codebook import Codebook
-from xlsim.search.lattice.grid import Sampling
 from xlsim.search.wiener import WienerFilter, link_factors
 
 # Subcarriers share their variances as long as squint moves no path by more than this many beamwidths across them.

@@ -5,7 +5,7 @@ from scipy import fft, sparse
 
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors
-from xlsim.search.lattice.grid import Axis, LatticeGrid, distinct
+from xlsim.physics.polar_grid import Axis, LatticeGrid, distinct
 
 # Along a shorter row, a matrix product is as fast as an FFT.
 LEAST_FFT_LENGTH = 64
