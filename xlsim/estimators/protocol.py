@@ -13,6 +13,7 @@ from xlsim.physics.channel import Channel, ChannelLaw, Geometry
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation
 from xlsim.physics.paths import Path
+from xlsim.physics.pilots import FixedBeams
 
 Role = Literal["estimator", "genie", "bound"]
 OptionsT = TypeVar("OptionsT", bound=Settings)
@@ -29,6 +30,7 @@ class Estimate:
         path_share, remainder_share: The shares of H's power in the listed paths, and in all else; NaN if not known.
         limit_reached: Whether a limit on the work ended the search early.
         remainder: The part of H that is not in the listed paths; None if there is none, or it is not known.
+        position_m: The transmitter's centre as (x, y, z) from the receiver's; None to offer the first path's position.
     """
 
     H: Complexes
@@ -38,6 +40,7 @@ class Estimate:
     remainder_share: float = math.nan
     limit_reached: bool = False
     remainder: Complexes | None = field(default=None, repr=False)
+    position_m: tuple[float, float, float] | None = None
 
 
 # A prepared method. It returns a checked estimate, and the seconds that it took.
@@ -53,12 +56,14 @@ class Setup:
         assumed_paths: The number of scattered paths that on-grid methods look for by default.
         law: What channels are drawn from, for a method that `learns`; None for any other, and for channels from a file.
         traced_paths: The most paths that a link of a ray list has, likewise; 0 for any other channels.
+        beams: W and F, each where it is the same in every trial.
     """
 
     system: System
     assumed_paths: int = 3
     law: ChannelLaw | None = None
     traced_paths: int = 0
+    beams: FixedBeams = field(default_factory=FixedBeams)
 
     def unlearned(self) -> "Setup":
         """For a method that does not learn."""

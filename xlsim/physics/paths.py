@@ -47,6 +47,7 @@ class Path:
         position_m: The source that the receiver sees, as (x, y, z) from its centre; None without a range.
         rx_visible, tx_visible: The path's amplitude at each antenna, from 0 to 1; None if it reaches all fully.
         rx_polarisation, tx_polarisation: 0 or 1 at an end with two ports at each position; otherwise None.
+        position_std_m: The rms distance of `position_m` from the true source, as the method expects it; NaN if unknown.
     """
 
     gain: complex
@@ -64,6 +65,7 @@ class Path:
     tx_visible: tuple[float, ...] | None = field(default=None, repr=False)
     rx_polarisation: int | None = None
     tx_polarisation: int | None = None
+    position_std_m: float = math.nan
 
 
 @dataclass(frozen=True)

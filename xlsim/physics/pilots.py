@@ -1,6 +1,8 @@
 """Block-diagonal, constant-modulus training beams."""
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -30,6 +32,25 @@ class PilotLaw:
     phase_bits: int | None = None
     modulus: Modulus = "unit-norm"
     design: Design = "random"
+
+
+@dataclass(frozen=True, eq=False)
+class FixedBeams:
+    """W and F, each of shape (antennas, beams); None for one that every trial draws anew."""
+
+    W: Complexes | None = None
+    F: Complexes | None = None
+
+    @cached_property
+    def digest(self) -> str:
+        parts = (b"" if each is None else repr(each.shape).encode() + each.tobytes() for each in (self.W, self.F))
+        return hashlib.sha256(b"/".join(parts)).hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, FixedBeams) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
 
 
 def draw_pilots(array: AntennaArray, law: PilotLaw, rng: np.random.Generator) -> Complexes:
