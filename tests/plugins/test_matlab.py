@@ -212,6 +212,7 @@ def test_only_the_files_that_it_may_call_are_fingerprinted(write, folder, adding
         ("f.m", "function x = f(y, A, K)\nx = solve(A, y, K);", "function H = f_xl(obs)"),
         ("f.m", "function x = f(y, A)\nx = A' * y;", "f.m takes (y, A), but xlsim calls it as f(obs)"),
         ("f.m", "function H = f(in, settings, verbose)\nH = inner(in); % 2 * in", "apt install octave"),
+        ("f.m", "% xlsim: needs = tx.antenas == 1\nfunction H = f(obs)", "did you mean tx.antennas?"),
         ("my-f.m", "function H = f(obs)", "Octave cannot call my-f.m"),
         ("f.m", "function H = f(obs)", "apt install octave"),
     ],

@@ -1,6 +1,7 @@
 """xlsim init and xlsim schema."""
 
 import json
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -20,12 +21,35 @@ def _schema_text() -> str:
 
 
 def init(
-    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Where to write it.", readable=False)] = Path(
-        "scenario.yaml"
-    ),
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="Where to write it. Default: scenario.yaml.", readable=False)
+    ] = None,
     overwrite: Overwrite = False,
+    estimator: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a starter estimator to this .py or .m file.", readable=False),
+    ] = None,
 ) -> None:
-    """Write a commented starter scenario, and beside it the JSON Schema that editors use."""
+    """Write a commented starter scenario, with the JSON Schema that editors use; or a starter estimator."""
+    if file and estimator:
+        check_output(file, overwrite)
+    if estimator:
+        _write_estimator(estimator, overwrite)
+    if file or not estimator:
+        _write_scenario(file or Path("scenario.yaml"), overwrite)
+
+
+def _write_estimator(file: Path, overwrite: bool) -> None:
+    from xlsim.plugins.starters import starter
+
+    text, reference = starter(file)
+    check_output(file, overwrite)
+    with replacing(file) as stream:
+        stream.write(text.encode())
+    say(f"Wrote {file}; put your solver in it, then: xlsim benchmark {shlex.quote(reference)} --quick")
+
+
+def _write_scenario(file: Path, overwrite: bool) -> None:
     from xlsim.scenario.loading import bundled_folder
 
     check_output(file, overwrite)

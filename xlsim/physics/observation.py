@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from xlsim.errors import InputError
 from xlsim.physics.arrays import System
-from xlsim.physics.blocks import Beamformer, diagonal_blocks, hermitian, project
+from xlsim.physics.blocks import Beamformer, block_diagonal, diagonal_blocks, hermitian, project
+from xlsim.physics.dictionaries import dictionary
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.noise import NoiseModel, draw_noise, noise_covariance
+from xlsim.physics.standard_problem import StandardProblem, standard_problem
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,29 @@ class Observation:
         system = self.system.on_pilots()
         Y = self.Y[list(self.system.pilot_subcarriers)].reshape(system.observation_shape)
         return replace(self, Y=Y, system=system)
+
+    def dictionary(
+        self,
+        kind: str = "polar",
+        end: str = "rx",
+        *,
+        oversampling: int = 2,
+        min_distance_m: float = 3,
+        beta: float = 1.2,
+    ) -> Complexes:
+        """The "polar" or "fourier" dictionary of the end "rx" or "tx" at the carrier, shape (antennas, atoms)."""
+        if end not in ("rx", "tx"):
+            raise InputError(f"a dictionary's end is rx or tx, not {end!r}")
+        return dictionary(getattr(self.system, end), kind, oversampling, min_distance_m, beta)
+
+    def standard_problem(self, dictionary: str | None = None, **sampling: Any) -> StandardProblem:
+        """`y, A, channel`, where y = A·x + white noise, and H = channel(x). x is H's entries, or atoms' gains."""
+        whitened = whiten(self)
+        rx, tx = block_diagonal(whitened.rx.blocks), self.F.T
+        if dictionary is None:
+            return standard_problem(whitened.Y, (rx, tx), None)
+        atoms = self.dictionary(dictionary, "rx", **sampling), self.dictionary(dictionary, "tx", **sampling)
+        return standard_problem(whitened.Y, (rx @ atoms[0], tx @ atoms[1]), atoms)
 
 
 def beamformers(system: System, W: Complexes, F: Complexes) -> tuple[Beamformer, Beamformer]:

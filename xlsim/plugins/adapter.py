@@ -14,6 +14,7 @@ import numpy as np
 from xlsim.errors import InputError
 from xlsim.estimators.binding import Timed
 from xlsim.estimators.protocol import Method
+from xlsim.physics import dictionaries
 from xlsim.physics.arrays import System
 from xlsim.plugins.copies import as_array, fill_caches, own_copy, spoil_freed_memory
 from xlsim.plugins.libraries import module_file
@@ -170,13 +171,18 @@ def _prepare(
                 instance.prepare(own_copy(system))
                 _prepared_for[id(instance)] = system
             spoil_freed_memory(system.channel_shape)
-            began = time.perf_counter()
+            began = _clock()
             # A GPU may still be at work until its result is fetched, so that is timed too.
             returned = as_array(function(*copies))
-            seconds = time.perf_counter() - began
+            seconds = _clock() - began
         return Timed(own_copy(returned), seconds)
 
     return call
+
+
+def _clock() -> float:
+    """It stands still while `obs` builds a dictionary, which for a built-in method is part of the preparation."""
+    return time.perf_counter() - dictionaries.kept.seconds
 
 
 def _refuse_late_declarations(kind: type, instance: object) -> None:

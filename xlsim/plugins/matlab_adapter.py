@@ -24,6 +24,8 @@ def load_matlab(code: PluginCode, terms: Terms) -> type[Method[Any]]:
 
     class MatlabPlugin(hosted(terms)):  # type: ignore[misc]
         def check(self) -> None:
+            for need in header.needs:
+                need.check(self.setup.system)
             for name, value in given_options(self.options).items():
                 if not header.takes_options:
                     raise InputError(f"it is given the option {name}, but takes none; add a last argument, options")

@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 
 from xlsim.errors import InputError, suggest
+from xlsim.plugins.matlab_needs import Need, read_need
 from xlsim.plugins.source_snapshot import PluginCode, read, read_data
 
 _FLAGS = ("genie", "needs_lines", "wideband")
@@ -19,7 +20,7 @@ _SIGNATURE = re.compile(r"\s*function\b(?P<outputs>[^=(\n]*=)?\s*\w+[ \t]*(?:\((
 
 @dataclass(frozen=True)
 class MatlabHeader:
-    """What a .m file says of itself. `flags` and `data_files` come from comments that start with `xlsim:`.
+    """What a .m file says of itself. `flags`, `data_files` and `needs` come from comments that start with `xlsim:`.
 
     `hint` follows the function's errors, if nothing shows that it expects the observation.
     """
@@ -28,19 +29,24 @@ class MatlabHeader:
     takes_options: bool
     flags: frozenset[str]
     data_files: list[str]
+    needs: list[Need]
     hint: str
 
 
 def read_header(file: Path, contents: bytes) -> MatlabHeader:
     if not re.fullmatch(r"[A-Za-z]\w*", file.stem, re.ASCII) or file.suffix != ".m":
         raise InputError(f"Octave cannot call {file.name}; name it with letters, digits and _, as in my_method.m")
-    text, flags, data_files = _text(contents), set(), []
+    text, flags, data_files, needs = _text(contents), set(), [], []
     for line in re.findall(r"^\s*[%#]+\s*xlsim:(.*)", text, re.MULTILINE):
         name, _, value = (part.strip() for part in line.partition("="))
         if name == "data_files":
             data_files += [each.strip() for each in value.split(",") if each.strip()]
+        elif name == "needs":
+            needs += [read_need(each, file.name) for each in value.split(",")]
         elif name not in _FLAGS:
-            raise InputError(f"{file.name}: unknown declaration {name!r}; {suggest(name, [*_FLAGS, 'data_files'])}")
+            raise InputError(
+                f"{file.name}: unknown declaration {name!r}; {suggest(name, [*_FLAGS, 'data_files', 'needs'])}"
+            )
         elif value.lower() not in ("", "true", "false"):
             raise InputError(f"{file.name}: {name} must be true or false, not {value!r}")
         elif value.lower() != "false":
@@ -52,7 +58,9 @@ def read_header(file: Path, contents: bytes) -> MatlabHeader:
     comments = re.findall(r"^\s*[%#]+[ \t]*(?!\s*xlsim:)(\w.*)", text, re.MULTILINE)
     takes_options = len(inputs) > len(needed) or "varargin" in inputs
     hint = _hint(file, _code(contents), inputs, needed)
-    return MatlabHeader(comments[0].strip() if comments else "", takes_options, frozenset(flags), data_files, hint)
+    return MatlabHeader(
+        comments[0].strip() if comments else "", takes_options, frozenset(flags), data_files, needs, hint
+    )
 
 
 def _hint(file: Path, code: str, inputs: list[str], needed: list[str]) -> str:
@@ -70,9 +78,8 @@ def _hint(file: Path, code: str, inputs: list[str], needed: list[str]) -> str:
     raise InputError(
         f"{file.name} takes ({', '.join(inputs)}), but {calling}. Write a wrapper such as {file.stem}_xl.m:\n"
         f"  function H = {file.stem}_xl(obs)\n"
-        "    y = obs.Y(:);\n"
-        "    A = kron(obs.F.', obs.W');  % y = A * H(:) + noise; times your dictionary, if you have one\n"
-        f"    H = reshape({file.stem}({', '.join(['y', 'A', *inputs[2:]][: len(inputs)])}), size(obs.W, 1), []);\n"
+        "    [y, A, channel] = obs.standard_problem('polar');\n"
+        f"    H = channel({file.stem}({', '.join(['y', 'A', *inputs[2:]][: len(inputs)])}));\n"
         "  end"
     )
 

@@ -6,8 +6,9 @@ import re
 import shlex
 import shutil
 import subprocess
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ import numpy as np
 from xlsim.errors import InputError
 from xlsim.estimators.binding import BadEstimateError, Timed, as_estimate
 from xlsim.files import stamp
+from xlsim.physics.arrays import System
 from xlsim.physics.channel import Channel
 from xlsim.physics.observation import Observation
 from xlsim.plugins.hosts.host import Host, Job
@@ -51,6 +53,17 @@ def octave_version(command: tuple[str, ...]) -> str:
     return "unknown"
 
 
+def _with_remedy(message: str) -> str:
+    """What to install or write, in place of Octave's own words on a function that it lacks."""
+    if not (found := re.match(r"(.*?'(\w+)' undefined)", message)):
+        return message
+    start, name = found.groups()
+    if package := re.search(r"belongs to the (\S+) package", message):
+        installing = "" if "have installed" in message else f"install it (apt install octave-{package[1]}), and "
+        return f"{start}; it is in Octave's {package[1]} package, so {installing}add the line: pkg load {package[1]}"
+    return f"{start}; if it is a MATLAB function, Octave lacks it, so write {name}.m beside your file"
+
+
 class OctaveHost(Host):
     """Runs the files in place while they match the snapshot. Once they do not, a new host runs a copy."""
 
@@ -75,14 +88,13 @@ class OctaveHost(Host):
     def can_serve(self) -> bool:
         return super().can_serve() and all(stamp(file) == then for file, then in self._stamps.items())
 
-    def _systems(self, job: Job) -> list[Any]:
-        """That of each call in a trial."""
-        system = job.setup.system
-        is_whole = "wideband" in self._header.flags or system.subcarriers == 1
-        return [system] if is_whole else [system.subcarrier(index) for index in range(system.subcarriers)]
+    def _takes_whole(self, system: System) -> bool:
+        return "wideband" in self._header.flags or system.subcarriers == 1
 
     def _prepare(self, job: Job, kept: list[int]) -> None:
-        systems = [system_struct(system) for system in self._systems(job)]
+        system = job.setup.system
+        calls = [system] if self._takes_whole(system) else map(system.subcarrier, range(system.subcarriers))
+        systems = [system_struct(each) for each in calls]
         options = Cell([job.options] * self._header.takes_options)
         request = {"task": "prepare", "job": job.number, "kept": kept, "systems": Cell(systems), "options": options}
         self._ask(request, job.time_limit_s)
@@ -90,15 +102,32 @@ class OctaveHost(Host):
     def _estimate(self, job: Job, obs: Observation, truth: Channel | None) -> Timed:
         measured = {name: value for name, value in vars(obs).items() if name != "system"}
         request = {"task": "estimate", "job": job.number, "obs": measured}
-        matrices, seconds = self._ask(request | ({"truth": {"H": truth.H}} if truth else {}), job.time_limit_s)
+        request |= {"truth": {"H": truth.H}} if truth else {}
+        matrices, seconds = self._ask(request, job.time_limit_s, partial(self._dictionary, obs))
         if len(matrices) == 1:
             return Timed(matrices[0], seconds)
         narrow = obs.system.subcarrier(0)
         return Timed(np.array([as_estimate(matrix, narrow).H for matrix in matrices]), seconds)
 
-    def _ask(self, request: dict[str, Any], time_limit_s: float | None = None) -> Timed:
+    def _dictionary(self, obs: Observation, question: str) -> bytes:
+        """The answer to xlsim_dictionary.m, so that both languages get the same atoms."""
+        try:
+            _, call, kind, end, *settings = question.split()
+            sampling: dict[str, Any] = {name: float(value) for name, value in (each.split("=") for each in settings)}
+            called = obs if self._takes_whole(obs.system) else obs.subcarrier(int(call) - 1)
+            return octave_file({"atoms": called.dictionary(kind, end, **sampling)})
+        except InputError as error:
+            return octave_file({"problem": str(error)})
+        except (TypeError, ValueError):
+            return octave_file(
+                {"problem": "a dictionary's settings are oversampling, min_distance_m and beta, each before its value"}
+            )
+
+    def _ask(
+        self, request: dict[str, Any], time_limit_s: float | None = None, answer: Callable[[str], bytes] | None = None
+    ) -> Timed:
         """The matrices that the function returned. `write_reply` in xlsim_serve.m has the reply's layout."""
-        reply = self.process.ask(octave_file(request), time_limit_s)
+        reply = self.process.ask(octave_file(request), time_limit_s, answer)
         text_bytes = int(np.frombuffer(reply, float, 1)[0])
         problem, *files, _ = reply[8 : 8 + text_bytes].split(b"\0")
         opened = Opened()
@@ -109,7 +138,7 @@ class OctaveHost(Host):
                 opened.read[os.path.normpath(line[1:])] = False
         self._heard(opened)
         if problem:
-            raise BadEstimateError(" ".join(problem.decode(errors="replace").split()) + self._header.hint)
+            raise BadEstimateError(_with_remedy(" ".join(problem.decode(errors="replace").split())) + self._header.hint)
         numbers = np.frombuffer(reply[8 + text_bytes :], float)
         seconds, rest, matrices = float(numbers[0]), numbers[1:], []
         while len(rest):

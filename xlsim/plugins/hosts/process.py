@@ -3,6 +3,7 @@
 Request n is the file `request-n` in the host's folder, and its answer is `reply-n`, so no reply can be taken for
 another's. The host is told n through the pipe `bell` there. It prints its token and n when the reply is whole, and its
 token and 0 between two calls of the plug-in. Standard output is used because no `fclose all` can close it.
+In the middle of a request the host may leave a file `question`, and wait for the bell and the file `answer`.
 """
 
 import math
@@ -16,7 +17,7 @@ import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
@@ -81,14 +82,16 @@ class HostProcess:
     def is_alive(self) -> bool:
         return not self._is_closed and self._process.poll() is None
 
-    def ask(self, request: bytes, time_limit_s: float | None = None) -> bytes:
+    def ask(
+        self, request: bytes, time_limit_s: float | None = None, answer: Callable[[str], bytes] | None = None
+    ) -> bytes:
         """Raises CutShortError if the process ends, or if one call of the plug-in takes longer than the limit."""
         self._number += 1
         asked, answered = (self.folder / f"{kind}-{self._number}" for kind in ("request", "reply"))
         try:
             asked.write_bytes(request)
             self._ring(self._number)
-            self._wait(time_limit_s)
+            self._wait(time_limit_s, answer)
             reply = answered.read_bytes()
             asked.unlink()
             answered.unlink()
@@ -102,7 +105,7 @@ class HostProcess:
     def _ring(self, number: int) -> None:
         self._bell.write(b"%0*d" % (DIGITS, number))
 
-    def _wait(self, time_limit_s: float | None) -> None:
+    def _wait(self, time_limit_s: float | None, answer: Callable[[str], bytes] | None) -> None:
         allowed, began = (time_limit_s or math.inf) + TICK_SECONDS, time.monotonic()
         while time.monotonic() - began < allowed:
             try:
@@ -117,6 +120,11 @@ class HostProcess:
             if token and int(number) == self._number:
                 return
             if token:
+                began = time.monotonic()
+            if answer and (question := self.folder / "question").exists():
+                (self.folder / "answer").write_bytes(answer(question.read_text(errors="replace")))
+                question.unlink()
+                self._ring(self._number)
                 began = time.monotonic()
         raise overrun(self.name, time_limit_s)
 

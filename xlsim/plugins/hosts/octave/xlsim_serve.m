@@ -1,4 +1,4 @@
-function xlsim_serve(scratch, token)
+function xlsim_serve(scratch)
   % Answer xlsim's requests, as process.py describes. All state is in local variables, which no clear can reach.
   mlock();
   own = fileparts(mfilename('fullpath'));
@@ -6,7 +6,7 @@ function xlsim_serve(scratch, token)
   setenv('XLSIM_HOST_PATH', folders);
   builtin('addpath', folders);
   [name, home, jobs, next_look] = deal('', pwd(), struct('number', {}, 'systems', {}, 'options', {}), 0);
-  number = next_request(scratch);
+  number = xlsim_next_request();
   while number
     request = builtin('load', '-binary', sprintf('%s/request-%d', scratch, number));
     H = {}; seconds = 0; problem = '';
@@ -23,7 +23,7 @@ function xlsim_serve(scratch, token)
           jobs(end + 1) = struct('number', request.job, 'systems', {request.systems}, 'options', {request.options});
           next_look = 0;
         case 'estimate'
-          [H, seconds, problem] = estimate(name, home, jobs([jobs.number] == request.job), request, token);
+          [H, seconds, problem] = estimate(name, home, jobs([jobs.number] == request.job), request);
       end
     catch failure
       problem = [place(failure, name, own) failure.message];
@@ -38,23 +38,12 @@ function xlsim_serve(scratch, token)
       next_look = time() + 30 * (time() - began);
     end
     write_reply(sprintf('%s/reply-%d', scratch, number), [strrep(problem, char(0), ' ') char(0) xlsim_opened()], seconds, H);
-    ring(token, number);
-    number = next_request(scratch);
+    xlsim_ring(number);
+    number = xlsim_next_request();
   end
   % Octave would complain as it leaves if the user's folder is gone.
   warning('off', 'all');
   builtin('cd', own);
-end
-
-function number = next_request(scratch)
-  if ispc()
-    number = str2double(fread(stdin, [1 12], '*char'));
-  else
-    bell = builtin('fopen', [scratch '/bell']);
-    number = str2double(fread(bell, [1 12], '*char'));
-    fclose(bell);
-  end
-  number(isnan(number)) = 0;
 end
 
 function write_reply(name, text, seconds, H)
@@ -72,19 +61,19 @@ function write_reply(name, text, seconds, H)
   fclose(file);
 end
 
-function ring(token, number)
-  printf('%s%d\n', token, number);
-  fflush(stdout);
-end
-
-function [H, seconds, problem] = estimate(name, home, job, request, token)
+function [H, seconds, problem] = estimate(name, home, job, request)
   % One call for each of the job's systems: the whole band's, or each subcarrier's.
   calls = numel(job.systems);
+  number = job.number;
+  xlsim_dictionary();
   H = cell(1, calls); seconds = 0; problem = ''; rung = time();
   for m = 1:calls
     inputs = {request.obs};
     inputs{1}.system = job.systems{m};
     inputs{1}.Y = subcarrier(request.obs.Y, m, calls);
+    inputs{1}.dictionary = @(varargin) xlsim_dictionary(number, m, varargin{:});
+    obs = inputs{1};
+    inputs{1}.standard_problem = @(varargin) xlsim_standard_problem(obs, varargin{:});
     if isfield(request, 'truth')
       inputs{2} = struct('H', subcarrier(request.truth.H, m, calls));
     end
@@ -92,7 +81,7 @@ function [H, seconds, problem] = estimate(name, home, job, request, token)
       builtin('cd', home);
     end
     if time() - rung > 0.1
-      ring(token, 0);
+      xlsim_ring(0);
       rung = time();
     end
     start = tic();
@@ -104,6 +93,7 @@ function [H, seconds, problem] = estimate(name, home, job, request, token)
     end
     H{m} = full(double(returned));
   end
+  seconds = seconds - xlsim_dictionary();
 end
 
 function part = subcarrier(whole, m, calls)

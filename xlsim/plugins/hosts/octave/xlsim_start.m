@@ -5,4 +5,4 @@ warning('off', 'octave:get_input:invalid_utf8');  % comments in a legacy encodin
 warning('off', 'backtrace');
 pause('off');  % see stand_ins/pause.m
 addpath(fileparts(getenv('XLSIM_HOST_SCRIPT')));
-xlsim_serve(getenv('XLSIM_HOST_FOLDER'), getenv('XLSIM_HOST_TOKEN'));
+xlsim_serve(getenv('XLSIM_HOST_FOLDER'));
