@@ -16,8 +16,7 @@ channel:
   distance_m: [10, 50]
   elevation_deg: [-10, 10]
   unit_power: true    # the visible regions take power away, and this keeps the SNR as stated
-  nlos_paths: 24    # how many paths the on-grid methods look for
-estimators: [gridless, sbl, p-somp, ls, genie-lmmse]
+estimators: [gridless, sbl, {method: p-somp, paths: 64}, ls, genie-lmmse]
 sweep:
   snr_db: 0:10:20
   channel.profile: [C, D]

@@ -12,7 +12,6 @@ channel:
   path: data/street_rays.npz    # 300 users in random order
   receivers: 139:end    # no path reaches number 138
   reverse: true    # the base station sent in the trace, and receives here
-  nlos_paths: 8    # how many paths the on-grid methods look for
 estimators: [gridless, p-sigw, p-somp, far-field-somp, genie-ls]
 sweep:
   snr_db: 0:10:20
