@@ -5,7 +5,7 @@ FIGURES := $(basename $(notdir $(wildcard configs/*.yaml)))
 KIND_complexity := --kind runtime
 KIND_baselines := --kind tradeoff
 
-.PHONY: run test lint wheel-check figures scorecard bench accuracy quick clean
+.PHONY: run test lint wheel-check docs figures scorecard bench accuracy quick clean
 .NOTPARALLEL:
 
 run: $(VENV)/.installed
@@ -25,6 +25,10 @@ lint: $(VENV)/.dev
 
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/check-wheel
+
+docs: $(VENV)/.docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
+	@echo "Wrote build/site; to search it, serve it: python -m http.server --bind 127.0.0.1 -d build/site"
 
 figures: $(FIGURES:%=figure-%)
 
@@ -62,4 +66,8 @@ $(VENV)/.installed: pyproject.toml
 
 $(VENV)/.dev: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(VENV)/.docs: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@

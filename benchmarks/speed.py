@@ -1,22 +1,19 @@
-"""xlsim's speed as ratios: to plain NumPy, to small arrays, to a run, and to the first release.
+"""xlsim's speed as ratios: to plain NumPy, to small arrays, and to a run.
 
 The two sides of a ratio take turns in short rounds, so a machine whose speed drifts treats both alike.
 """
 
-import io
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 
 import numpy as np
 
 import xlsim
-from benchmarks.measuring import ROOT, command, main, mean_db, prepared, print_table, timed
+from benchmarks.measuring import main, mean_db, prepared, print_table, timed
 from benchmarks.plain import PlainAsagmSmrOmp, PlainGeniePeOmp, PlainOmp
 
 ROUND = 5
-RELEASE = "1a47192"
 # RF chains at each end and distances in metres, for 1024 antennas and 256 beams. The second is beyond its SOPD, 80.6 m.
 LARGE_LINKS = ((32, 16, [10, 20]), (8, 8, [100, 200]))
 
@@ -96,31 +93,6 @@ def loop(_, scaled):
     print_table(headers, map(row, ("asagm-smr-omp", "omp", "gridless")))
 
 
-def release(folder, scaled):
-    """Whole commands, from this tree and from the release's."""
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=False)
-    if archive.returncode:
-        print(f"\nNo comparison with the release: it needs a git clone that has commit {RELEASE}")
-        return
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(released := Path(folder, RELEASE), filter="data")
-
-    def row(title, seconds_of, *words):
-        now, then, again = (command(folder, *words, tree=tree)[:2] for tree in (ROOT, released, ROOT))
-        ours, theirs = (seconds_of(*now) + seconds_of(*again)) / 2, seconds_of(*then)
-        changed = np.sum(~np.isclose(now[0].nmse, then[0].nmse, rtol=1e-6, atol=0))
-        return title, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}", f"{changed} of {now[0].nmse.size}"
-
-    figure = "configs/fig5a.yaml", "--trials", scaled(200)
-    noisy = "starter", "--estimators", "pe-omp", "--set", "snr_db=-10", "--trials", scaled(10), "--workers", 1
-    comparisons = (
-        ("`xlsim run configs/fig5a.yaml`", lambda _, wall: wall, *figure),
-        ("A trial of `pe-omp` at -10 dB", lambda results, _: results.runtime_s.mean(), *noisy),
-    )
-    headers = ["Measure", "Now (s)", f"Commit {RELEASE} (s)", "Ratio", "Estimates that differ"]
-    print_table(headers, (row(*each) for each in comparisons))
-
-
 def libraries_loaded_by_help():
     lines = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "xlsim", "--help"], capture_output=True, text=True, check=True
@@ -140,4 +112,4 @@ def overhead(folder, scaled):
 
 
 if __name__ == "__main__":
-    main(__doc__, plain, large, loop, release, overhead)
+    main(__doc__, plain, large, loop, overhead)
