@@ -37,14 +37,14 @@ def timed(function, *arguments):
     return result, time.perf_counter() - start
 
 
-def command(folder, scenario, *flags, tree=ROOT):
-    """`xlsim run` from a source tree: its results, wall seconds and peak memory in MB. Needs Linux or macOS."""
+def command(folder, scenario, *flags):
+    """`xlsim run`: its results, wall seconds and peak memory in MB. Needs Linux or macOS."""
     output = Path(folder, "results.h5")
     output.unlink(missing_ok=True)
     words = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "xlsim", "run", scenario, "-o", output, *flags]
-    environment = os.environ | {"PYTHONPATH": str(tree)}
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
     start = time.perf_counter()
-    done = subprocess.run(list(map(str, words)), cwd=tree, env=environment, capture_output=True, text=True)
+    done = subprocess.run(list(map(str, words)), cwd=ROOT, env=environment, capture_output=True, text=True)
     seconds = time.perf_counter() - start
     if done.returncode:
         raise RuntimeError(done.stderr)

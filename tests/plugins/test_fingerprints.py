@@ -166,6 +166,7 @@ def test_what_a_session_sets_in_a_module_reaches_workers_or_is_refused(write, fo
         pickle.dumps(locate(kit.Net, ()))
 
 
+@pytest.mark.repeats
 def test_a_file_resumes_past_a_modules_own_cache_but_not_past_a_new_model(write, folder, small):
     write({"kit.py": STATEFUL})
     sys.path.insert(0, str(folder))
@@ -208,6 +209,7 @@ def test_a_file_that_was_opened_without_a_declaration_counts_too(write, small, n
         xlsim.run(small("m.py:f"), "r.h5")
 
 
+@pytest.mark.repeats
 def test_a_change_that_no_opened_file_shows_is_found_by_repeating_a_trial(write, small, monkeypatch):
     write({"m.py": flat("import os\ndef level(_): return float(os.environ['LEVEL'])")})
     monkeypatch.setenv("LEVEL", "0")

@@ -81,6 +81,7 @@ def test_a_python_object_is_stopped_in_this_process(small):
         assert xlsim.run(small(stubborn, "ls", time_limit_s=0.05)).status.tolist() == [[2, 2], [1, 1]]
 
 
+@pytest.mark.repeats
 def test_nothing_waits_for_input_answers_twice_or_outlives_the_run(small, folder, nmse_of_gain):
     with pytest.warns(UserWarning, match="EOFError"):
         results = xlsim.run(small("m.py:asks", "m.py:forks", "m.py:spawns"))
@@ -104,11 +105,13 @@ def test_an_option_of_the_plug_ins_own_type_is_checked_in_its_process(obs):
         xlsim.estimate(obs, "m.py:typed", mode="thrice")
 
 
+@pytest.mark.repeats
 def test_memory_and_unseeded_numbers_are_reported_and_nothing_else_is(cli):
     for line in ("run small.yaml --estimators m.py:remembers,m.py:gambles,m.py:plain,ls", "report results.h5"):
         assert re.findall(r"(\w+) depends on earlier trials or on unseeded", cli(line)) == ["remembers", "gambles"]
 
 
+@pytest.mark.repeats
 def test_an_instance_is_repeated_as_it_was_before_the_run(small):
     class Remembering:
         calls = 0

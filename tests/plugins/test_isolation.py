@@ -118,7 +118,7 @@ def test_nothing_that_a_plug_in_does_to_its_process_reaches_a_rival(write, small
 
 
 @pytest.mark.parametrize("named", [True, False], ids=["file", "object"])
-@pytest.mark.filterwarnings("ignore:.*failures", "ignore:.*depends on")
+@pytest.mark.filterwarnings("ignore:.*failures")
 def test_an_unfilled_array_is_never_the_truth_or_a_rivals_estimate(write, small, named):
     code = "lambda obs: __import__('numpy').empty(obs.system.channel_shape, complex)"
     write({"slip.py": f"f = {code}"})

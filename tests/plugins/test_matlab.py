@@ -32,6 +32,7 @@ def octaves(process=None):
 
 
 @pytest.mark.octave
+@pytest.mark.repeats
 def test_each_function_has_its_own_helpers_and_globals_in_a_process_that_ends_with_the_run(write, small, nmse_of_gain):
     write({"a/first.m": MATCHED.format("first"), "a/gain.m": GAIN.format(2)})
     counting = "function H = {}(obs)\n  global n; n(end + 1) = 1; {}\n  H = numel(n) * gain() * obs.W * obs.Y * obs.F';"
