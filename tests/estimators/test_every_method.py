@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 
 from xlsim import Scenario
-from xlsim.drawing.trial import draw
+from xlsim.drawing.trial import draw_users
 from xlsim.errors import InputError
 from xlsim.estimators.binding import Prepared, bind
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.estimators.protocol import Setup
 from xlsim.physics.channel import Channel
 from xlsim.physics.metrics import nmse
+from xlsim.physics.pilots import FixedBeams
 from xlsim.scenario.file_link import link_of
 
 RX, TX = {"antennas": 16, "rf_chains": 2, "beams": 12}, {"antennas": 12, "rf_chains": 2, "beams": 8}
@@ -41,7 +42,7 @@ UNIVERSAL = {"gridless", "ls", "lmmse", "genie-ls", "genie-lmmse", "crb"}
 @cache
 def trial(set_up, number=0):
     scenario = Scenario(snr_db=20, channel={"nlos_paths": 2}, **SET_UPS[set_up])
-    drawn = draw(scenario, link_of(scenario), number, None)
+    (drawn,) = draw_users(scenario, link_of(scenario), FixedBeams(), number, None)
     return drawn.observation, drawn.channel, scenario.channel.law()
 
 
@@ -72,7 +73,7 @@ wherever_it_serves = pytest.mark.parametrize(("name", "set_up"), SERVED)
 def result(method, obs, truth):
     """A bound's value, or an estimate's matrix."""
     if method.method.role == "bound":
-        return np.array(method.bound(obs, truth)[0])
+        return np.array(method.bound(obs, truth)[0].nmse)
     return method.estimate(obs, truth)[0].H
 
 

@@ -6,9 +6,13 @@ import pytest
 import xlsim
 from tests.links import decibels, draw_link
 from tests.physics.literal import ARRAYS, BAND, HARD, LONG_BAND, dense_whitener, scenario
-from xlsim.physics.bound import squared_error_bound
+from xlsim.physics.bound import error_bounds
 from xlsim.physics.channel import build_channel
 from xlsim.physics.observation import whiten
+
+
+def squared_error_bound(*arguments):
+    return error_bounds(*arguments)[0]
 
 
 def bumped(array, index, step):

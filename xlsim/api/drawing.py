@@ -7,19 +7,24 @@ from typing import Any
 from xlsim.api.arguments import FilePath, as_scenario
 from xlsim.drawing.dataset import single_point
 from xlsim.drawing.training import TrainingPairs
-from xlsim.drawing.trial import Trial, draw_at
+from xlsim.drawing.trial import Trial, users_at
 from xlsim.errors import InputError
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation
 from xlsim.scenario.schema import Scenario
 
 
-def draw_trial(scenario: Scenario | FilePath | None = None, trial: int = 0) -> Trial:
-    """The channel and observation of one trial, exactly as a run draws them. The scenario must have no sweep."""
+def draw_trial(scenario: Scenario | FilePath | None = None, trial: int = 0, user: int = 0) -> Trial:
+    """The channel and observation of one trial, exactly as a run draws them. The scenario must have no sweep.
+
+    With several `users`, they are those of one `user`, counted from 0.
+    """
     if trial < 0:
         raise InputError(f"trials are numbered from 0, so there is no trial {trial}")
     with single_point(as_scenario(scenario)) as plan:
-        return draw_at(plan.points[0], trial)
+        if not 0 <= user < plan.points[0].users:
+            raise InputError(f"there is no user {user}; they are numbered 0 to {plan.points[0].users - 1}")
+        return users_at(plan.points[0], trial)[user]
 
 
 def trials(

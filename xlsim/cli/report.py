@@ -6,7 +6,7 @@ import typer
 
 from xlsim.cli.options import ResultsFile
 from xlsim.cli.settings_text import settings_text
-from xlsim.cli.summary import show_comparison, show_summary
+from xlsim.cli.summary import show_comparison, show_positions, show_summary
 from xlsim.cli.terminal import say
 from xlsim.errors import InputError
 
@@ -37,3 +37,4 @@ def report(
         say("  " + ", ".join(f"{name} {version}" for name, version in run["versions"].items()))
     say()
     show_summary(results)
+    show_positions(results)

@@ -17,6 +17,17 @@ def show_summary(results: "Results") -> None:
     _show_gaps(results)
 
 
+def show_positions(results: "Results") -> None:
+    from xlsim.results.tables import position_table
+
+    headers, rows = position_table(results)
+    if rows:
+        say()
+        say("Position of the " + ("first user" if "sum_rate" in results.variables else "transmitter"), "bold")
+        show_table(headers, rows, left=[len(results.sweep)])
+        say("A miss is a trial with no position, or a failed one. It counts as an infinite error.")
+
+
 def show_comparison(results: "Results", rival: str) -> None:
     from xlsim.results.tables import comparison_table
 

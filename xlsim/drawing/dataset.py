@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from xlsim.drawing.trial import draw_at, noise_variance
+from xlsim.drawing.trial import noise_variance, users_at
 from xlsim.errors import InputError
 from xlsim.matrices.writing import MOST_BYTES, write_arrays
 from xlsim.physics.noise import NoiseModel
@@ -23,7 +23,10 @@ def single_point(scenario: Scenario) -> Plan:
 
 
 def write_dataset(plan: Plan, path: Path, training: bool = False) -> None:
-    """The stacks H, Y, W and F of the very trials that a run would draw, or of `training` ones, with their set-up."""
+    """The stacks H, Y, W and F of the very trials that a run would draw, or of `training` ones, with their set-up.
+
+    A trial's users follow one another.
+    """
     point, trials = plan.points[0], plan.scenario.trials
     system = point.system
     shapes = {
@@ -32,13 +35,12 @@ def write_dataset(plan: Plan, path: Path, training: bool = False) -> None:
         "W": (system.rx.antennas, system.rx.beams),
         "F": (system.tx.antennas, system.tx.beams),
     }
-    most = int(MOST_BYTES / sum(16 * math.prod(shape) for shape in shapes.values()))
+    most = int(MOST_BYTES / point.users / sum(16 * math.prod(shape) for shape in shapes.values()))
     if trials > most:
         advice = f"write up to {most:,} per file, each with its own --seed" if most else "xlsim.trials needs no file"
         raise InputError(f"{trials:,} trials would pass the limit of {MOST_BYTES / 1e9:g} GB; {advice}")
-    arrays: dict[str, Any] = {name: np.empty((trials, *shape), complex) for name, shape in shapes.items()}
-    for number in range(trials):
-        trial = draw_at(point, number, training)
+    arrays: dict[str, Any] = {name: np.empty((trials * point.users, *shape), complex) for name, shape in shapes.items()}
+    for number, trial in enumerate(user for each in range(trials) for user in users_at(point, each, training)):
         obs = trial.observation
         for name, matrix in zip(shapes, (trial.channel.H, obs.Y, obs.W, obs.F), strict=True):
             arrays[name][number] = matrix

@@ -6,6 +6,7 @@ import os
 import warnings
 import weakref
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,7 +86,9 @@ class TrainingPairs:
 
     def _draw(self, number: int) -> Any:
         point, draw = self._source.place(number)
-        trial = draw_at(point, draw, training=True)
+        # A pair is one user's, and takes one of a file's channels.
+        alone = replace(point, settings=point.settings.model_copy(update={"users": None})) if point.users > 1 else point
+        trial = draw_at(alone, draw, training=True)
         # Writable copies, which PyTorch takes without a warning.
         obs, H = trial.observation, np.array(trial.channel.H)
         if self._transform:

@@ -1,14 +1,16 @@
 """Drawing one trial."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from xlsim.physics.arrays import System
-from xlsim.physics.channel import Channel, channel_of, draw_channel, impaired
+from xlsim.physics.channel import Channel, channel_of, impaired
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation, observe
-from xlsim.physics.pilots import draw_pilots
+from xlsim.physics.pilots import FixedBeams, draw_beams
 from xlsim.physics.streams import Purpose, stream
 from xlsim.physics.traced import Stand, TracedLink, traced_geometry
+from xlsim.physics.users import draw_user
 from xlsim.scenario.plan import Point
 from xlsim.scenario.schema import Scenario
 
@@ -24,25 +26,36 @@ class Trial:
     observation: Observation
 
 
-def draw(settings: Scenario, system: System, trial: int, stored: Stored | None, training: bool = False) -> Trial:
-    """Trial number `trial` of a sweep point. `stored` is given if channels come from a file."""
-    seed, law = settings.seed, settings.channel.law()
+def draw_users(
+    settings: Scenario,
+    system: System,
+    beams: FixedBeams,
+    trial: int,
+    stored: Sequence[Stored] | None,
+    training: bool = False,
+) -> list[Trial]:
+    """Trial number `trial` of a sweep point, for each user. `stored` is given if channels come from a file."""
+    seed, pilots = settings.seed, settings.pilots
+    # Fixed beams are part of the hardware, so training sees the ones that are scored.
+    W, F = draw_beams(system, pilots.law(), beams, seed, *((0, False) if pilots.fixed else (trial, training)))
+    users = []
+    for user in range(settings.users or 1):
+        channel = _channel(settings, system, trial, stored[user] if stored else None, training, user)
+        rng = stream(seed, trial, Purpose.NOISE, training, user)
+        users.append(Trial(channel, observe(system, channel.H, W, F, noise_variance(settings), rng, pilots.noise)))
+    return users
+
+
+def _channel(
+    settings: Scenario, system: System, trial: int, stored: Stored | None, training: bool, user: int
+) -> Channel:
+    keys = settings.channel
     if stored is not None:
         clean = _traced(settings, system, stored) if isinstance(stored, TracedLink) else Channel(stored)
-        channel = impaired(
-            clean, settings.channel.calibration.law(), settings.channel.unit_power, seed, trial, training
-        )
-    elif law is not None:
-        channel = draw_channel(system, law, seed, trial, training)
-    else:
+        return impaired(clean, keys.calibration.law(), keys.unit_power, settings.seed, trial, training)
+    if (law := keys.law()) is None:
         raise ValueError("channels from a file must be read before they are observed")
-    pilots, pilot_trial = settings.pilots.law(), 0 if settings.pilots.fixed else trial
-    # Fixed beams are part of the hardware, so training sees the ones that are scored.
-    fresh = training and not settings.pilots.fixed
-    W = draw_pilots(system.rx, pilots, stream(seed, pilot_trial, Purpose.RX_PILOTS, fresh))
-    F = draw_pilots(system.tx, pilots, stream(seed, pilot_trial, Purpose.TX_PILOTS, fresh))
-    rng = stream(seed, trial, Purpose.NOISE, training)
-    return Trial(channel, observe(system, channel.H, W, F, noise_variance(settings), rng, settings.pilots.noise))
+    return draw_user(system, law, settings.seed, trial, training, user, settings.same_bearing)
 
 
 def _traced(settings: Scenario, system: System, link: TracedLink) -> Channel:
@@ -62,6 +75,16 @@ def noise_variance(settings: Scenario) -> float:
     return float(10 ** (-settings.snr_db / 10))
 
 
-def draw_at(point: Point, trial: int, training: bool = False) -> Trial:
+def stored_at(point: Point, trial: int, training: bool = False) -> list[Stored] | None:
+    """A trial's users take a file's next channels, one each."""
     stack = (point.training_stack if training else None) or point.stack
-    return draw(point.settings, point.system, trial, stack.channel(trial) if stack else None, training)
+    return [stack.channel(trial * point.users + user) for user in range(point.users)] if stack else None
+
+
+def users_at(point: Point, trial: int, training: bool = False) -> list[Trial]:
+    return draw_users(point.settings, point.system, point.beams, trial, stored_at(point, trial, training), training)
+
+
+def draw_at(point: Point, trial: int, training: bool = False) -> Trial:
+    """The first user's."""
+    return users_at(point, trial, training)[0]

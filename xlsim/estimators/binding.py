@@ -1,5 +1,6 @@
 """Calling a method and checking what it returns."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -13,12 +14,14 @@ from xlsim.errors import InputError, describe
 from xlsim.estimators.by_polarisation import ByPolarisation
 from xlsim.estimators.completion import from_pilots
 from xlsim.estimators.footprint import extra_bytes
-from xlsim.estimators.protocol import Estimate, Estimating, Method, Setup
+from xlsim.estimators.protocol import Bound, Estimate, Estimating, Method, Setup, offered_position
 from xlsim.fields import validated
 from xlsim.physics.arrays import System
 from xlsim.physics.channel import Channel
+from xlsim.physics.layouts import Position
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation
+from xlsim.physics.pilots import FixedBeams
 from xlsim.physics.polarisation import single_polarised
 
 # What one method's preparations for single subcarriers may hold in all. A worker runs several methods.
@@ -58,9 +61,33 @@ def as_estimate(returned: Any, system: System) -> Estimate:
     if not np.isfinite(matrix).all():
         raise BadEstimateError("returned NaN or infinity")
     matrix = matrix.reshape(expected)
-    return (
-        replace(returned, H=matrix, paths=tuple(returned.paths)) if isinstance(returned, Estimate) else Estimate(matrix)
-    )
+    if not isinstance(returned, Estimate):
+        return Estimate(matrix)
+    paths = tuple(returned.paths)
+    if paths and (given := getattr(paths[0], "position_m", None)) is not None:
+        first = _as_position(given)
+        paths = paths if first is given else (replace(paths[0], position_m=first), *paths[1:])
+    return replace(returned, H=matrix, paths=paths, position_m=_as_position(returned.position_m))
+
+
+def _as_position(value: Any) -> Position | None:
+    """Three real numbers as a position. Nothing, NaN or infinity stands for none."""
+    if value is None:
+        return None
+    if type(value) is tuple and [type(each) for each in value] == [float] * 3:
+        return value if math.isfinite(sum(value)) else None
+    try:
+        numbers = np.asarray(value, complex).ravel()
+    except (TypeError, ValueError):
+        raise BadEstimateError(f"returned {type(value).__name__} as a position, not (x, y, z) in metres") from None
+    if not numbers.size or not np.isfinite(numbers).all():
+        return None
+    if numbers.size != 3 or numbers.imag.any():
+        raise BadEstimateError(
+            "returned a position that is not three real numbers (x, y, z); the receiver's rows run along x, and it faces z"
+        )
+    x, y, z = numbers.real.tolist()
+    return x, y, z
 
 
 def _from_parts(returned: Complexes, sizes: tuple[int, ...]) -> Complexes:
@@ -99,9 +126,12 @@ def as_called(method: Method[Any]) -> Method[Any]:
 
 
 def _moved(method: Method[Any], system: System) -> Method[Any]:
-    return (
-        method if system == method.setup.system else type(method)(method.options, replace(method.setup, system=system))
-    )
+    setup = method.setup
+    if system == setup.system:
+        return method
+    # One polarisation has only a part of the beams.
+    beams = FixedBeams() if setup.system.has_polarisations else setup.beams
+    return type(method)(method.options, replace(setup, system=system, beams=beams))
 
 
 def _in_parts(method: Method[Any]) -> Estimating | None:
@@ -140,7 +170,7 @@ class Prepared:
     """A method that has done the work that no trial changes. Every caller runs methods through this.
 
     A method that is not `wideband` is prepared for each subcarrier. Those preparations that do not fit in `KEPT_BYTES`
-    are made again in every trial, outside the timed part.
+    are made again in every trial, outside the timed part. Its position is the median of the subcarriers' own.
     """
 
     def __init__(self, method: Method[Any]) -> None:
@@ -165,22 +195,25 @@ class Prepared:
             returned, seconds = self._timed(self._calls[0], obs, truth)
             return as_estimate(returned, obs.system), seconds
         H, total, limit_reached = np.empty(obs.system.channel_shape, complex), 0.0, False
+        positions = []
         for index in range(len(H)):
             call = self._calls[index] if index < len(self._calls) else self._prepare_subcarrier(index)
             narrow = obs.subcarrier(index)
             returned, seconds = self._timed(call, narrow, truth and replace(truth, H=truth.H[index]))
             part = as_estimate(returned, narrow.system)
             H[index], total, limit_reached = part.H, total + seconds, limit_reached or part.limit_reached
+            positions += filter(None, [offered_position(part)])
             # A method may build its tables only when it is first called.
             if index == 1 and not self._is_measured_in_use:
                 del self._calls[self._affordable() :]
                 self._is_measured_in_use = True
-        return Estimate(H, limit_reached=limit_reached), total
+        position = _as_position(np.median(positions, axis=0)) if positions else None
+        return Estimate(H, limit_reached=limit_reached, position_m=position), total
 
-    def bound(self, obs: Observation, truth: Channel) -> tuple[float, float]:
-        """A bound's NMSE over all subcarriers, and the seconds that it took."""
+    def bound(self, obs: Observation, truth: Channel) -> tuple[Bound, float]:
+        """A bound over all subcarriers, and the seconds that it took."""
         value, seconds = self._timed(self._calls[0], obs, truth)
-        return float(value), seconds
+        return value if isinstance(value, Bound) else Bound(float(value)), seconds
 
     def _prepare_subcarrier(self, index: int) -> Callable[..., Any]:
         setup = self.method.setup

@@ -53,6 +53,7 @@ class ByPolarisation:
             overall("remainder_share"),
             any(estimate.limit_reached for estimate in estimates),
             remainder if remainder.any() else None,
+            next(filter(None, (estimate.position_m for estimate in estimates)), None),
         ), total
 
 

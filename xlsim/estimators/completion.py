@@ -25,7 +25,8 @@ def from_pilots(method: Estimating, obs: Observation, truth: Channel | None) -> 
     estimate, seconds = method(seen, truth)
     start = time.perf_counter()
     H = completed(estimate.H, obs.system)
-    return Estimate(H, estimate.paths, limit_reached=estimate.limit_reached), seconds + time.perf_counter() - start
+    whole = Estimate(H, estimate.paths, limit_reached=estimate.limit_reached, position_m=estimate.position_m)
+    return whole, seconds + time.perf_counter() - start
 
 
 def completed(on_pilots: Complexes, system: System) -> Complexes:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 from xlsim.errors import InputError
-from xlsim.estimators.protocol import Method, NoOptions, Style, refuse_dense, true_geometry
+from xlsim.estimators.protocol import Bound, Method, NoOptions, Style, refuse_dense, true_geometry
 from xlsim.physics.arrays import System
-from xlsim.physics.bound import squared_error_bound
+from xlsim.physics.bound import error_bounds
 from xlsim.physics.channel import Channel
 from xlsim.physics.metrics import energy
 from xlsim.physics.observation import Observation, whiten
@@ -16,7 +16,7 @@ MOST_UNCALIBRATED_ANTENNAS = 2048
 
 
 class CramerRaoBound(Method[NoOptions]):
-    """The Cramér-Rao bound on NMSE for each trial's own channel and pilots."""
+    """The Cramér-Rao bound on NMSE and on the position, for each trial's own channel and pilots."""
 
     name = "crb"
     style = Style("Cramér-Rao bound", "#000000", "")
@@ -40,16 +40,16 @@ class CramerRaoBound(Method[NoOptions]):
                     f"the bound is infinite, because a single {end} beam shows no direction; use more beams"
                 )
 
-    def prepare(self) -> Callable[[Observation, Channel], float]:
-        def bound(obs: Observation, truth: Channel) -> float:
+    def prepare(self) -> Callable[[Observation, Channel], Bound]:
+        def bound(obs: Observation, truth: Channel) -> Bound:
             if obs.noise_var is None:
                 raise InputError("the bound needs the noise variance")
             geometry = true_geometry(truth)
             _check_applies(obs.system, bool(geometry.scattering.powers[:, 1:].any()), geometry.errors is not None)
-            error = squared_error_bound(geometry, whiten(obs), obs.noise_var)
+            error, position = error_bounds(geometry, whiten(obs), obs.noise_var)
             if math.isinf(error):
                 raise InputError("the bound is infinite: there are too few beams to identify this many paths")
-            return error / energy(truth.H)
+            return Bound(error / energy(truth.H), position)
 
         return bound
 

@@ -73,14 +73,15 @@ def list_paths(system: System, gains: Complexes, rx: Sources, tx: Sources) -> tu
     strengths = np.sqrt(np.vecdot(gains.T, gains.T).real / len(gains))
     reported = (strengths * np.exp(1j * np.angle(at_carrier))).tolist()
     receive, transmit = _wavefronts(rx, 1), _wavefronts(tx, -1)
-    # As the receiver sees it, a path from a single antenna starts where its wavefront is centred.
-    distances = 1 / np.where((rx[1] > 0) & (system.tx.antennas == 1), rx[1], np.nan)
+    distances = 1 / np.where(rx[1] > 0, rx[1], np.nan)
     places = zip(distances.tolist(), _positions(system.rx.layout, rx[0], distances).tolist(), strict=True)
     terms, paths = list(zip(reported, delays, receive, transmit, places, strict=True)), []
     for index in np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)].tolist():
         gain, delay, (rx_x, rx_y, rx_curvature), (tx_x, tx_y, tx_curvature), (distance, (x, y, z)) = terms[index]
         position = None if math.isnan(distance) else (x, y, z)
-        paths.append(Path(gain, rx_x, rx_curvature, tx_x, tx_curvature, 0.0, distance, delay, rx_y, tx_y, position))
+        # As the receiver sees it, a path from a single antenna starts where its wavefront is centred.
+        length = distance if system.tx.antennas == 1 else math.nan
+        paths.append(Path(gain, rx_x, rx_curvature, tx_x, tx_curvature, 0.0, length, delay, rx_y, tx_y, position))
     return tuple(paths)
 
 

@@ -13,6 +13,7 @@ from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.paths import Path
+from xlsim.physics.positions import curvature_source
 from xlsim.search.line.beams import Sounding
 from xlsim.search.line.dictionary import (
     Dictionary,
@@ -87,7 +88,8 @@ def scan_bytes(array: AntennaArray, curvatures: int, angles: int) -> float:
 
 def support_estimate(support: Support, rx: Dictionary, tx: Dictionary) -> Estimate:
     columns = (support.gains, *rx.parameters(support.rx_atoms), *tx.parameters(support.tx_atoms))
-    paths = tuple(Path(*row) for row in zip(*(column.tolist() for column in columns), strict=True))
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    paths = tuple(Path(*row, position_m=curvature_source(rx.array.layout, row[1], row[2])) for row in rows)
     return Estimate((rx.atoms(support.rx_atoms) * support.gains) @ hermitian(tx.atoms(support.tx_atoms)), paths)
 
 

@@ -4,12 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Generic, Literal, TypeVar
+from typing import ClassVar, Generic, Literal, NamedTuple, TypeVar
 
 from xlsim.errors import InputError
 from xlsim.fields import Settings
 from xlsim.physics.arrays import System
 from xlsim.physics.channel import Channel, ChannelLaw, Geometry
+from xlsim.physics.layouts import Position
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation
 from xlsim.physics.paths import Path
@@ -40,7 +41,19 @@ class Estimate:
     remainder_share: float = math.nan
     limit_reached: bool = False
     remainder: Complexes | None = field(default=None, repr=False)
-    position_m: tuple[float, float, float] | None = None
+    position_m: Position | None = None
+
+
+def offered_position(estimate: Estimate) -> Position | None:
+    """The method's answer to where the transmitter is. The truth has no say in which path that is."""
+    return estimate.position_m or (estimate.paths[0].position_m if estimate.paths else None)
+
+
+class Bound(NamedTuple):
+    """The least NMSE, and the least rms error of the transmitter's position; NaN if it has none to find."""
+
+    nmse: float
+    position_m: float = math.nan
 
 
 # A prepared method. It returns a checked estimate, and the seconds that it took.
@@ -89,7 +102,7 @@ class Method(ABC, Generic[OptionsT]):
     Attributes:
         name, style: What scenarios call a built-in method, and how figures draw it.
         role: An "estimator" is called with the observation alone. A "genie" is called with the observation
-            and the true channel; so is a "bound", which returns an NMSE in place of an estimate.
+            and the true channel; so is a "bound", which returns a `Bound` or an NMSE in place of an estimate.
         needs_geometry: Whether the true paths are needed, which channels from a file do not have.
         needs_lines: Whether both arrays must be uniform and linear.
         wideband: Whether it takes all subcarriers at once. Otherwise it is called on each alone, at its frequency.
@@ -118,7 +131,7 @@ class Method(ABC, Generic[OptionsT]):
         self.setup = setup if self.learns else setup.unlearned()
 
     @abstractmethod
-    def prepare(self) -> Callable[..., Estimate | float]:
+    def prepare(self) -> Callable[..., Estimate | Bound | float]:
         """Do the work that no trial changes, and return the function that handles one trial."""
 
     def check(self) -> None:

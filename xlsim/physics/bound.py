@@ -1,4 +1,4 @@
-"""The Cramér-Rao bound on the channel's squared error."""
+"""The Cramér-Rao bound on the channel's squared error, and on the transmitter's position."""
 
 import math
 
@@ -9,22 +9,29 @@ from xlsim.physics.geometry import Geometry
 from xlsim.physics.impairments import log_deviations
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.observation import Whitened
-from xlsim.physics.path_slopes import PathSlopes
+from xlsim.physics.path_slopes import PathSlopes, position_slopes
+from xlsim.physics.positions import can_be_located
 from xlsim.physics.ray_shapes import RayShapes, ray_gains, ray_shapes
 
 # Directions in parameter space that change H by less than this share are lost in rounding, and left out.
 _RANK_TOLERANCE = 1e-11
 # A direction that the beams see with less than this share of the best one's information is not identified.
 _UNSEEN = 1e-10
+# If this share of the position's slope lies in directions that do not change H, the position cannot be known.
+_HIDDEN = 1e-3
 
 
-def squared_error_bound(geometry: Geometry, whitened: Whitened, noise_var: float) -> float:
-    """The least E‖Ĥ − H‖² of an unbiased estimator that knows each path's model; infinite if too few beams see it.
+def error_bounds(geometry: Geometry, whitened: Whitened, noise_var: float) -> tuple[float, float]:
+    """The least E‖Ĥ − H‖², and the least rms error of the transmitter's position in metres.
+
+    They hold for an unbiased estimator that knows each path's model, and are infinite if too few beams see it. The
+    second is NaN if there is no position to find.
 
     Notes:
-        The bound is tr(J⁻¹G), with J the Fisher matrix of the real parameters and G the Gram matrix of ∂H/∂θ.
+        The first is tr(J⁻¹G), with J the Fisher matrix of the real parameters and G the Gram matrix of ∂H/∂θ.
         It is taken in a basis where G is the identity, so paths that nearly coincide, which make both matrices
         nearly singular, leave it finite. Antennas' errors are random unknowns: their law adds its information to J.
+        The second is √tr(S·J⁻¹·Sᵀ), with S the slope of the position.
     """
     gram, seen, count = _gram_matrices(geometry, whitened)
     paths = gram[:count, :count]
@@ -32,20 +39,35 @@ def squared_error_bound(geometry: Geometry, whitened: Whitened, noise_var: float
     values, vectors = np.linalg.eigh(paths * np.outer(units, units))
     kept = values > _RANK_TOLERANCE * values[-1]
     basis = units[:, None] * vectors[:, kept] / np.sqrt(values[kept])
-    information = np.linalg.eigvalsh(basis.T @ seen[:count, :count] @ basis)
+    fisher = basis.T @ seen[:count, :count] @ basis
+    information = np.linalg.eigvalsh(fisher)
     if information[0] <= _UNSEEN * information[-1]:
-        return math.inf
+        return math.inf, math.inf
     if geometry.errors is None:
-        return float(noise_var / 2 * np.sum(1 / information))
+        channel = float(noise_var / 2 * np.sum(1 / information))
+    else:
 
-    def in_basis(matrix: Reals) -> Reals:
-        cross = matrix[count:, :count] @ basis
-        return np.block([[basis.T @ matrix[:count, :count] @ basis, cross.T], [cross, matrix[count:, count:]]])
+        def in_basis(matrix: Reals) -> Reals:
+            cross = matrix[count:, :count] @ basis
+            return np.block([[basis.T @ matrix[:count, :count] @ basis, cross.T], [cross, matrix[count:, count:]]])
 
-    fisher, errors = in_basis(seen), np.arange(basis.shape[1], basis.shape[1] + len(seen) - count)
-    # Only the law tells a common error from the paths' gains, so its weight must stay above rounding.
-    fisher[errors, errors] += max(noise_var / 2, _RANK_TOLERANCE * fisher[errors, errors].max())
-    return float(noise_var / 2 * np.trace(np.linalg.solve(fisher, in_basis(gram))))
+        fisher, errors = in_basis(seen), np.arange(basis.shape[1], basis.shape[1] + len(seen) - count)
+        # Only the law tells a common error from the paths' gains, so its weight must stay above rounding.
+        fisher[errors, errors] += max(noise_var / 2, _RANK_TOLERANCE * fisher[errors, errors].max())
+        # One factorisation serves both bounds.
+        inverse = np.linalg.inv(fisher)
+        channel = float(noise_var / 2 * np.vdot(inverse, in_basis(gram)))
+    if not can_be_located(geometry):
+        return channel, math.nan
+    slopes = position_slopes(geometry)
+    own = slice(slopes.shape[1])
+    if not kept.all():
+        scaled = slopes * units[own]
+        if np.linalg.norm(scaled @ vectors[own, ~kept]) > _HIDDEN * np.linalg.norm(scaled):
+            return channel, math.inf
+    moves, size = basis[own].T @ slopes.T, basis.shape[1]
+    solved = np.linalg.solve(fisher, moves) if geometry.errors is None else inverse[:size, :size] @ moves
+    return channel, math.sqrt(noise_var / 2 * float(np.vdot(moves, solved)))
 
 
 def _gram_matrices(geometry: Geometry, whitened: Whitened) -> tuple[Reals, Reals, int]:

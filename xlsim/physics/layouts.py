@@ -11,6 +11,9 @@ from xlsim.physics.ndarrays import Indices, Reals
 # Positions that agree to this share of the aperture count as equal. Files often hold them in single precision.
 TOLERANCE = 1e-6
 
+# Metres from an array's centre, along the axes of its coordinates.
+Position = tuple[float, float, float]
+
 
 class Layout:
     """Antenna positions. Layouts with the same positions are equal.
@@ -73,7 +76,7 @@ class Layout:
         offsets.flags.writeable = False
         return offsets
 
-    def source(self, direction: Reals, distance: float) -> tuple[float, float, float]:
+    def source(self, direction: Reals, distance: float) -> Position:
         """Where a wave comes from that arrives with these direction cosines, shape (dimensions,), as coordinates.
 
         A line or a plane cannot tell which side that is on. It is taken to be toward +z, or else +x or +y.
@@ -81,6 +84,16 @@ class Layout:
         across = math.sqrt(max(1 - float(direction @ direction), 0))
         x, y, z = (distance * (across * self._facing - self.frame @ direction)).tolist()
         return x, y, z
+
+    def line_source(self, direction: float, distance: float) -> Position:
+        """`source` for a line, without NumPy, whose overhead the fastest estimators would feel."""
+        across, along = distance * math.sqrt(max(1 - direction**2, 0)), distance * direction
+        x, y, z = [across * facing - along * axis for facing, axis in self._line_axes]
+        return x, y, z
+
+    @cached_property
+    def _line_axes(self) -> list[tuple[float, float]]:
+        return list(zip(self._facing.tolist(), self.frame[:, 0].tolist(), strict=True))
 
     @cached_property
     def _facing(self) -> Reals:

@@ -1,5 +1,6 @@
 """How the true channel changes with the paths' unknowns."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -108,6 +109,23 @@ def _los_slopes(geometry: Geometry) -> list[Slope]:
         slopes.append(wavefront.slopes((rx @ rx_direction)[:, None] - tx @ tx_direction, squares, 0))
     slopes += _edge_slopes(system.rx.layout, geometry.rx_shadows, [0])
     return slopes + [(_NONE, level.T) for _, level in _edge_slopes(system.tx.layout, geometry.tx_shadows, [0])]
+
+
+def position_slopes(geometry: Geometry) -> Reals:
+    """How the transmitter's position moves with the first unknowns of `PathSlopes`, which are the line of sight's.
+
+    The rows are its coordinates along the receiver, and then its distance from a line or a plane.
+    """
+    distance, system = geometry.placement.distance, geometry.system
+    rx, tx = (
+        axes[:, : end.layout.dimensions]
+        for axes, end in zip(geometry.placement.axes(), (system.rx, system.tx), strict=True)
+    )
+    direction, turns = rx[2], np.array([turn for turn, _, _ in _orientation_changes(rx, tx)]).T
+    if len(direction) < 3:
+        across = math.sqrt(max(1 - float(direction @ direction), 1e-24))
+        direction, turns = np.append(direction, across), np.vstack([turns, -direction @ turns / across])
+    return np.column_stack([np.zeros_like(direction), -(distance**2) * direction, distance * turns])
 
 
 def _orientation_changes(rx: Reals, tx: Reals) -> Iterator[tuple[Reals, Reals, Reals]]:

@@ -7,11 +7,12 @@ from typing import Literal
 
 import numpy as np
 
-from xlsim.physics.arrays import AntennaArray
+from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.blocks import block_diagonal
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.paths import phasors
 from xlsim.physics.polarisation import halved
+from xlsim.physics.streams import Purpose, stream
 
 Modulus = Literal["unit-norm", "printed"]
 Design = Literal["random", "orthogonal"]
@@ -51,6 +52,17 @@ class FixedBeams:
 
     def __hash__(self) -> int:
         return hash(self.digest)
+
+
+def draw_beams(
+    system: System, law: PilotLaw, given: FixedBeams, seed: int, trial: int, training: bool = False
+) -> tuple[Complexes, Complexes]:
+    """W and F, each drawn unless it is `given`."""
+    W, F = (
+        draw_pilots(array, law, stream(seed, trial, purpose, training)) if beams is None else beams
+        for array, beams, purpose in ((system.rx, given.W, Purpose.RX_PILOTS), (system.tx, given.F, Purpose.TX_PILOTS))
+    )
+    return W, F
 
 
 def draw_pilots(array: AntennaArray, law: PilotLaw, rng: np.random.Generator) -> Complexes:

@@ -16,9 +16,11 @@ class Purpose(IntEnum):
     SHADOWING = 6
     CALIBRATION = 7
     DENSE = 8
+    USERS = 9  # heads the keys of every user after the first
+    BEARING = 10
 
 
-def stream(seed: int, trial: int, purpose: Purpose, training: bool = False) -> np.random.Generator:
+def stream(seed: int, trial: int, purpose: Purpose, training: bool = False, user: int = 0) -> np.random.Generator:
     """Streams for `training` have a longer key, so no scored trial of any seed shares one."""
-    key = (trial, int(purpose), *[1] * training)
+    key = (trial, *[int(Purpose.USERS), user] * bool(user), int(purpose), *[1] * training)
     return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xlsim.results.layout import VARIABLES, Status
-from xlsim.results.statistics import Summary, summarise
+from xlsim.results.positions import position_errors, summarise_positions
+from xlsim.results.statistics import RATES, Summary, summarise
 from xlsim.scenario.sweep import Coordinate
 
 
@@ -66,20 +67,23 @@ class ResultsData:
 
     def summary(self) -> list[Summary]:
         """One row per sweep point and estimator."""
+        names = [name for name in ("status", "nmse", "runtime_s", *RATES) if name in self.variables]
         return [
-            summarise(point, label, role, self._scores(index, column))
+            summarise(
+                point,
+                label,
+                role,
+                {name: row_of(self, name, index, column) for name in names},
+                summarise_positions(position_errors(self.variables, index, column)),
+            )
             for index, point in sweep_points(self)
             for column, (label, role) in enumerate(zip(self.estimators, self.roles, strict=True))
         ]
 
-    def _scores(self, index: tuple[int, ...], column: int) -> dict[str, NDArray[Any]]:
-        scores = {name: self.variables[name][(*index, column)] for name in ("status", "nmse", "runtime_s")}
-        if "rate" in self.variables:
-            scores |= {
-                "rate": self.variables["rate"][(*index, column)],
-                "rate_perfect": self.variables["rate_perfect"][index],
-            }
-        return scores
+
+def row_of(results: ResultsData, name: str, index: tuple[Any, ...], column: Any) -> NDArray[Any]:
+    """A variable over the trials of one sweep point, for one estimator if it has an axis of those."""
+    return np.asarray(results.variables[name][(*index, column) if "estimator" in VARIABLES[name].dimensions else index])
 
 
 def sweep_points(results: ResultsData) -> list[tuple[tuple[int, ...], dict[str, Coordinate]]]:

@@ -14,11 +14,12 @@ from xlsim.errors import InputError
 from xlsim.files import check_output, replacing
 from xlsim.matrices.reading import ArrayFile
 from xlsim.matrices.writing import MOST_BYTES, Labels, write_arrays
-from xlsim.results.data import sweep_points
+from xlsim.results.data import row_of, sweep_points
 from xlsim.results.layout import Status
 from xlsim.results.views import Results
 
 _COLUMNS = ["estimator", "trial", "nmse", "runtime_s", "role", "status", "message"]
+_OPTIONAL = ["rate", "rate_perfect", "predicted_nmse", "position_error_m", "sum_rate", "sum_rate_perfect"]
 
 
 def export(results: Results, path: Path, overwrite: bool, source: Path) -> None:
@@ -38,7 +39,7 @@ def _is_export(path: Path) -> bool:
         with path.open("rb") as stream:
             return (
                 re.search(
-                    rf"{','.join(_COLUMNS)}(,rate,rate_perfect)?(,predicted_nmse)?\r\n".encode(),
+                    rf"{','.join(_COLUMNS)}(,({'|'.join(_OPTIONAL)}))*\r\n".encode(),
                     stream.readline(10_000),
                 )
                 is not None
@@ -52,9 +53,10 @@ def _cell(value: Any) -> Any:
 
 
 def _write_csv(results: Results, path: Path) -> None:
-    has_rate = "rate" in results.variables
     has_prediction = np.isfinite(results.variables.get("predicted_nmse", np.nan)).any()
-    optional = ["rate", "rate_perfect"] * has_rate + ["predicted_nmse"] * bool(has_prediction)
+    optional = [
+        name for name in _OPTIONAL if name in results.variables and (has_prediction or name != "predicted_nmse")
+    ]
     texts = [*results.estimators, *results.messages, *results.sweep, *map(str, results.sweep.values())]
     # Excel reads UTF-8 only after a byte-order mark, which other readers trip on; so it is there only when needed.
     encoding = "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
@@ -68,8 +70,7 @@ def _write_csv(results: Results, path: Path) -> None:
                 status = results.status[cell]
                 trials = np.flatnonzero((status == Status.DONE) | (status == Status.FAILED))
                 columns = [
-                    results.variables[name][index if name == "rate_perfect" else cell][trials]
-                    for name in ("failure", "nmse", "runtime_s", *optional)
+                    row_of(results, name, index, column)[trials] for name in ("failure", "nmse", "runtime_s", *optional)
                 ]
                 for trial, failure, *numbers in zip(trials.tolist(), *(each.tolist() for each in columns), strict=True):
                     numbers = ["" if number != number else number for number in numbers]

@@ -54,7 +54,9 @@ def as_frame(results: ResultsData) -> Any:
         "status": np.where(results.status[cells] == Status.DONE, "done", "failed"),
         "message": np.array([*results.messages, ""], object)[results.variables["failure"][cells]],
     }
-    if "rate" in results.variables:
-        columns["rate"] = results.variables["rate"][cells]
-        columns["rate_perfect"] = results.variables["rate_perfect"][(*point, trial)]
+    for name in ("rate", "rate_perfect", "position_error_m", "sum_rate", "sum_rate_perfect"):
+        if name in results.variables:
+            columns[name] = results.variables[name][
+                cells if "estimator" in VARIABLES[name].dimensions else (*point, trial)
+            ]
     return pandas.DataFrame(columns)

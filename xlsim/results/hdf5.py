@@ -153,7 +153,7 @@ def _read(file: h5py.File, name: str) -> Results:
     for variable, values in variables.items():
         if values.shape != variable_shape(variable, points, dimension_sizes(results)):
             raise ValueError(f"{variable} has the wrong shape")
-    for variable in ("nmse", "runtime_s", "rate", "predicted_nmse"):
+    for variable in ("nmse", "runtime_s", "rate", "predicted_nmse", "position_error_m", "sum_rate"):
         if variable in variables:
             variables[variable][results.status != Status.DONE] = np.nan
     variables["failure"][results.status != Status.FAILED] = -1

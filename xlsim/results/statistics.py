@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from xlsim.results.layout import Status
+from xlsim.results.positions import PositionSummary
 from xlsim.scenario.sweep import Coordinate
+
+RATES = ("rate", "rate_perfect", "sum_rate", "sum_rate_perfect")
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,8 @@ class Summary:
         nmse_db: The mean NMSE, then the logarithm.
         interval_db: Half the width of its 95% confidence interval.
         rate, perfect_rate: The mean achievable rate in bit/s/Hz with this estimate and with the true channel.
+        sum_rate, perfect_sum_rate: The same for all `users` together.
+        position: The position errors; None if no trial had a position to find.
     """
 
     point: dict[str, Coordinate]
@@ -35,6 +40,9 @@ class Summary:
     median_runtime_s: float
     rate: float
     perfect_rate: float
+    sum_rate: float = math.nan
+    perfect_sum_rate: float = math.nan
+    position: PositionSummary | None = None
 
 
 def decibels(ratio: float) -> float:
@@ -52,12 +60,18 @@ def interval_db(values: NDArray[np.float64]) -> float:
     return float(10 / math.log(10) * stdtrit(count - 1, 0.975) * spread / math.sqrt(count))
 
 
-def summarise(point: dict[str, Coordinate], estimator: str, role: str, scores: dict[str, NDArray[Any]]) -> Summary:
+def summarise(
+    point: dict[str, Coordinate],
+    estimator: str,
+    role: str,
+    scores: dict[str, NDArray[Any]],
+    position: PositionSummary | None = None,
+) -> Summary:
     done = scores["status"] == Status.DONE
     failures = int(np.count_nonzero(scores["status"] == Status.FAILED))
     nmse = scores["nmse"][done]
     if not len(nmse):
-        return Summary(point, estimator, role, 0, failures, *[math.nan] * 6)
+        return Summary(point, estimator, role, 0, failures, *[math.nan] * 6, position=position)  # type: ignore[misc]
     return Summary(
         point,
         estimator,
@@ -68,5 +82,6 @@ def summarise(point: dict[str, Coordinate], estimator: str, role: str, scores: d
         interval_db(nmse),
         decibels(float(np.median(nmse))),
         float(np.median(scores["runtime_s"][done])),
-        *(float(scores[name][done].mean()) if name in scores else math.nan for name in ("rate", "rate_perfect")),
+        *(float(scores[name][done].mean()) if name in scores else math.nan for name in RATES),
+        position=position,  # type: ignore[misc]
     )

@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from xlsim.results.data import ResultsData, shortfall, sweep_points
 from xlsim.results.pairing import compare, few_pairs_caution, links_text
 from xlsim.results.repeatability import repeat_cautions
-from xlsim.results.wording import figures, number, plus_minus, value_text, with_role
+from xlsim.results.wording import figures, metres, number, percent, plus_minus, value_text, with_role
 from xlsim.scenario.sweep import Coordinate
 
 # A notebook or a Python prompt shows this many rows; `xlsim report` and `summary()` give them all.
@@ -31,6 +31,8 @@ def summary_table(results: ResultsData) -> tuple[list[str], list[list[str]]]:
     headers = [*_lead_headers(results), "Trials", *["Failed"] * has_failures]
     headers += ["Mean\nNMSE\n(dB)", "95%\nCI\n(dB)", "Median\nNMSE\n(dB)", "Median\ntime\n(ms)"]
     headers += ["Rate\n(bit/\ns/Hz)", "With\nperfect\nCSI"] * has_rate
+    has_users = "sum_rate" in results.variables
+    headers += ["Sum\nrate\n(bit/\ns/Hz)", "With\nperfect\nCSI"] * has_users
     rows = [
         [
             *_lead_cells(row.point, position % len(results.estimators) == 0, row.estimator, row.role),
@@ -41,9 +43,22 @@ def summary_table(results: ResultsData) -> tuple[list[str], list[list[str]]]:
             number(row.median_nmse_db, ".2f"),
             "-" if row.role == "bound" else number(1e3 * row.median_runtime_s, ".2f"),
             *[number(row.rate, ".2f"), number(row.perfect_rate, ".2f")] * has_rate,
+            *[number(row.sum_rate, ".2f"), number(row.perfect_sum_rate, ".2f")] * has_users,
         ]
         for position, row in enumerate(results.summary())
     ]
+    return headers, rows
+
+
+def position_table(results: ResultsData) -> tuple[list[str], list[list[str]]]:
+    """The headers, and a row for each estimator at each sweep point that had a position to find."""
+    headers = [*_lead_headers(results), "Trials", "Median\nerror\n(m)", "90%\nwithin\n(m)", "RMS\nerror\n(m)", "Misses"]
+    rows, previous = [], None
+    for row in results.summary():
+        if found := row.position:
+            lead, previous = _lead_cells(row.point, row.point != previous, row.estimator, row.role), row.point
+            errors = map(metres, (found.median_m, found.p90_m, found.rms_m))
+            rows.append([*lead, str(found.trials), *errors, percent(found.miss_share)])
     return headers, rows
 
 

@@ -18,6 +18,16 @@ def figures(value: float) -> str:
     return f"{value:,.{max(0, 1 - math.floor(math.log10(float(f'{value:.2g}'))))}f}"
 
 
+def metres(value: float) -> str:
+    """To three significant figures."""
+    return f"{value:,.0f}" if 100 <= value < 1e7 else f"{value:#.3g}".rstrip(".")
+
+
+def percent(share: float) -> str:
+    """Never rounded to none or to all."""
+    return f"{share:.0%}" if share in (0, 1) else f"{min(max(share, 0.001), 0.999):.1%}"
+
+
 def value_text(value: object) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 

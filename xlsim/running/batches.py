@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from xlsim.drawing.trial import stored_at
 from xlsim.running.workers.preparations import Task
 from xlsim.running.workers.worker import Batch
 from xlsim.scenario.plan import Plan
@@ -31,6 +32,6 @@ def make_batch(
         tuple(entry.source for entry in plan.entries),
         trials,
         wanted,
-        [point.stack.channel(trial) for trial in trials.tolist()] if point.stack else None,
+        [stored_at(point, trial) or [] for trial in trials.tolist()] if point.stack else None,
         seconds,
     )

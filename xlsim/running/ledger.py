@@ -35,6 +35,10 @@ def blank_results(plan: Plan) -> Results:
     wanted = {*ALWAYS, "predicted_nmse"}
     if any(point.settings.rate_streams for point in plan.points):
         wanted |= {"rate", "rate_perfect"}
+    if any(point.settings.users for point in plan.points):
+        wanted |= {"sum_rate", "sum_rate_perfect"}
+    if any(point.may_be_located for point in plan.points):
+        wanted.add("position_error_m")
     if any(point.stack for point in plan.points):
         wanted.add("channel_index")
     for point in {point.system: point for point in plan.points if point.stack and point.has_geometry}.values():
@@ -87,7 +91,8 @@ class Ledger:
         self._touch(batch.point, trials)
         links = dict(outcome.links)
         if stack := self._plan.points[batch.point].stack:
-            links["channel_index"] = [stack.index_in_file(trial) for trial in trials.tolist()]
+            users = self._plan.points[batch.point].users
+            links["channel_index"] = [stack.index_in_file(trial * users) for trial in trials.tolist()]
         for name, rows in links.items():
             values = np.array(rows)
             by_point(self.results, name)[(point, trials, *map(slice, values.shape[1:]))] = values
@@ -95,7 +100,8 @@ class Ledger:
             by_point(self.results, "prepare_s")[point, self._columns[task]] = seconds
         tasks, at = np.nonzero(batch.wanted[:, : outcome.count])
         cells = point, self._columns[tasks], trials[at]
-        for name, values in outcome.scores.items():
+        scores = {name: values for name, values in outcome.scores.items() if name in self.results.variables}
+        for name, values in scores.items():
             by_point(self.results, name)[cells] = values[tasks, at]
         status, failures = np.full(batch.wanted.shape, Status.DONE), dict(outcome.failures)
         for task, digests in outcome.files.items():
@@ -103,7 +109,7 @@ class Ledger:
                 message = f"the file {changed} changed during the run, or differs between workers"
                 failures |= {(task, position): message for position in at[tasks == task].tolist()}
         for (task, position), message in failures.items():
-            for name in outcome.scores:
+            for name in scores:
                 by_point(self.results, name)[point, self._columns[task], trials[position]] = np.nan
             by_point(self.results, "failure")[point, self._columns[task], trials[position]] = self._index(message)
             status[task, position] = Status.FAILED

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlsim.drawing.trial import Trial, draw_at
+from xlsim.drawing.trial import Trial, users_at
 from xlsim.errors import InputError, RunError, suggest
 from xlsim.estimators.binding import Prepared, failure_message
 from xlsim.estimators.catalogue import BUILT_IN
@@ -15,6 +15,7 @@ from xlsim.plugins.used_files import digest_of, path_of
 from xlsim.results.data import sweep_points
 from xlsim.results.revisions import check_current, is_current
 from xlsim.results.views import Results
+from xlsim.running.workers.scoring import position_score
 from xlsim.scenario.identity import identity, is_fingerprint, recorded_files
 from xlsim.scenario.keys import assign, canonical_key, targets
 from xlsim.scenario.plan import Plan
@@ -35,12 +36,19 @@ class Choice:
 
 @dataclass(frozen=True)
 class Replay:
-    """`recorded_nmse` is NaN if the file has no value for this trial."""
+    """One user's `trial` and `estimate`.
+
+    Attributes:
+        nmse, recorded_nmse: The users' mean, now and in the file; the second is NaN if the file has none.
+        position_error_m: This user's; infinite for a miss, and NaN if there is no position to find.
+    """
 
     trial: Trial
     estimate: Estimate
     nmse: float
     recorded_nmse: float
+    position_error_m: float
+    users: int
 
 
 def choose(results: Results, estimator: str | None, at: Sequence[str], trial: int | None) -> Choice:
@@ -69,7 +77,7 @@ def choose(results: Results, estimator: str | None, at: Sequence[str], trial: in
     return Choice(column, *points[int(scores[:, trial].argmax())], trial)
 
 
-def replay(results: Results, choice: Choice, run_plugin: bool) -> Replay:
+def replay(results: Results, choice: Choice, run_plugin: bool, user: int = 0) -> Replay:
     settings, label = results.scenario, results.estimators[choice.column]
     check_current(results, label)
     for (key, values), position in zip(results.scenario["sweep"].items(), choice.index, strict=True):
@@ -87,10 +95,16 @@ def replay(results: Results, choice: Choice, run_plugin: bool) -> Replay:
         for name, digest in recorded_files(results._identity, label).items():
             if digest_of(path_of(name, plan.entries[0].source.code)) != digest:
                 raise InputError(f"{label}'s file {name} has changed since the run, so the trial cannot be replayed")
-        trial, method = draw_at(plan.points[0], choice.trial), plan.points[0].methods[label]
+        users, method = users_at(plan.points[0], choice.trial), plan.points[0].methods[label]
+    if not 0 <= user < len(users):
+        raise InputError(f"there is no user {user}; they are numbered 0 to {len(users) - 1}")
     try:
-        estimate, _ = Prepared(method).estimate(trial.observation, trial.channel)
+        prepared = Prepared(method)
+        estimates = [prepared.estimate(each.observation, each.channel)[0] for each in users]
     except (Exception, SystemExit) as error:
         raise RunError(f"{label} failed on trial {choice.trial}: {failure_message(error)}") from error
     recorded = float(results.nmse[(*choice.index, choice.column, choice.trial)])
-    return Replay(trial, estimate, nmse(estimate.H, trial.channel.H), recorded)
+    mean = sum(nmse(found.H, each.channel.H) for found, each in zip(estimates, users, strict=True)) / len(users)
+    return Replay(
+        users[user], estimates[user], mean, recorded, position_score(estimates[user], users[user]), len(users)
+    )

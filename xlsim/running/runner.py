@@ -152,7 +152,7 @@ def _top_up(running: dict[Future[Outcome], Batch], schedule: Schedule, executor:
 
 
 def _matrix_bytes(batch: Batch) -> int:
-    return len(batch.matrices) * batch.matrices[0].nbytes if batch.matrices else 0
+    return len(batch.matrices) * sum(each.nbytes for each in batch.matrices[0]) if batch.matrices else 0
 
 
 def _collect(future: Future[Outcome], batch: Batch, schedule: Schedule, executor: Executor) -> None:

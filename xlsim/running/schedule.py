@@ -128,7 +128,7 @@ class Schedule:
         # Toward the end, smaller batches keep every worker busy.
         size = min(TARGET_SECONDS / seconds_per_trial, MOST_TRIALS, (self.total - self.finished) / capacity)
         if point.stack:
-            size = min(size, MOST_MATRIX_BYTES / (16 * math.prod(point.system.channel_shape)))
+            size = min(size, MOST_MATRIX_BYTES / (16 * point.users * math.prod(point.system.channel_shape)))
         trials, progress.waiting = np.split(progress.waiting, [max(1, int(size))])
         progress.out += len(trials)
         wanted = self._ledger.unfinished(progress.point, trials)

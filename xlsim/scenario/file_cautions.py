@@ -1,5 +1,6 @@
 """Warnings about a channel file that can be read, but may not be what the scenario takes it for."""
 
+import math
 import statistics
 from collections.abc import Callable
 
@@ -45,7 +46,7 @@ def _real_only(stack: ChannelStack, _: Point) -> str | None:
 
 
 def _only_the_start(point: Point) -> str | None:
-    stack, trials = point.stack, point.settings.trials
+    stack, trials = point.stack, point.settings.trials * point.users
     is_rays = isinstance(stack, RayLinks)
     if not stack or trials >= stack.count:
         return None
@@ -55,7 +56,8 @@ def _only_the_start(point: Point) -> str | None:
     spread = f", or spread them with channel.receivers: 0:{stack.count // trials}:end" * can_spread
     return (
         f"the trials reach only the first {trials:,} of the {stack.count:,} {'links' if is_rays else 'matrices'} of "
-        f"{_name(stack)}, so the means are of the file's start; set trials to {stack.count} or more{spread}"
+        f"{_name(stack)}, so the means are of the file's start; "
+        f"set trials to {math.ceil(stack.count / point.users)} or more{spread}"
     )
 
 

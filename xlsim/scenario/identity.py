@@ -49,10 +49,9 @@ def current_revision(facts: dict[str, Any], label: str) -> int | None:
 
 
 def is_fingerprint(key: str) -> bool:
-    """Whether an `identity` key holds the hash of a plug-in or a channel file, not a setting."""
-    return (
-        key.endswith((" (code)", " (module variables)")) or " (file " in key or key.startswith("channel.path (contents")
-    )
+    """Whether an `identity` key holds the hash of a plug-in or an input file, not a setting."""
+    is_input = key.startswith(("channel.path (contents", "pilots.file (contents"))
+    return key.endswith((" (code)", " (module variables)")) or " (file " in key or is_input
 
 
 def resolved_scenario(plan: Plan) -> dict[str, Any]:
@@ -78,6 +77,11 @@ def resolved_scenario(plan: Plan) -> dict[str, Any]:
             del settings["system"]["carrier_hz"]
     if first.stack:
         settings["channel"]["path"] = str(first.stack.file.path)
+    if plan.pilot_files:
+        settings["pilots"]["file"] = first.settings.pilots.file and str(plan.pilot_files[first.settings.pilots.file][0])
+        for end in ("rx", "tx"):
+            if "beams" not in getattr(plan.scenario.system, end).model_fields_set:
+                settings["system"][end].pop("beams", None)
     return plain_data(settings)
 
 
@@ -106,6 +110,8 @@ def identity(plan: Plan) -> dict[str, Any]:
                 # Each has its own files in a DeepMIMO folder.
                 which += f" from {point.settings.channel.transmitter} to {point.settings.channel.receiver_set}"
             facts[f"channel.path (contents{which})"] = point.stack.file.fingerprint
+    for name, (_, beams) in plan.pilot_files.items():
+        facts[f"pilots.file (contents{f' of {name}' * bool(swept & {'pilots', 'pilots.file'})})"] = beams.digest
     return plain_data(facts)
 
 
@@ -122,6 +128,7 @@ def unstated(facts: dict[str, Any], labels: Iterable[str]) -> dict[str, Any]:
 def _settings(scenario: Scenario) -> dict[str, Any]:
     facts = dict(flattened(scenario.model_dump(exclude=_NO_EFFECT_ON_A_TRIAL)))
     del facts["channel.path"]
+    facts["pilots.file"] = "a file" if scenario.pilots.file else None
     for key, value in facts.items():
         if (
             value

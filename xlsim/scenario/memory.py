@@ -1,5 +1,6 @@
 """How much memory a worker needs at a sweep point, so that too much is refused before anything is allocated."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -33,9 +34,11 @@ def method_bytes(method: Method[Any]) -> float:
     return min(one * method.setup.system.subcarriers, 3 * one + KEPT_BYTES)
 
 
-def check_worker(system: System, noise: NoiseModel, methods: Iterable[Method[Any]]) -> None:
-    if (needed := trial_bytes(system, noise) + sum(map(method_bytes, methods))) > limits.WORKER_BYTES:
+def check_worker(system: System, noise: NoiseModel, methods: Iterable[Method[Any]], users: int = 1) -> None:
+    others = (users - 1) * _COMPLEX_BYTES * 10 * math.prod(system.channel_shape)
+    if (needed := trial_bytes(system, noise) + others + sum(map(method_bytes, methods))) > limits.WORKER_BYTES:
         sizes = "antennas, beams or subcarriers" if system.subcarriers > 1 else "antennas or beams"
+        sizes = "users, " * (users > 1) + sizes
         raise SettingError(
             "system",
             f"a worker would need about {needed / 1e9:.3g} GB of memory, and the limit is "

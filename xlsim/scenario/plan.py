@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,13 +14,16 @@ from xlsim.files import find_file
 from xlsim.matrices.channel_file import ChannelFile
 from xlsim.matrices.channel_stack import ChannelStack, Reading
 from xlsim.physics.arrays import System
+from xlsim.physics.pilots import FixedBeams, draw_beams
 from xlsim.plugins.locating import MethodSource, locate
 from xlsim.scenario import memory
 from xlsim.scenario.file_link import link_of, on_band_of
+from xlsim.scenario.own_pilots import check_beams, read_beams, with_beam_counts
 from xlsim.scenario.rays.links import RayLinks
 from xlsim.scenario.rays.source import RaySource, check_links, on_traced_carrier
 from xlsim.scenario.schema import Scenario
 from xlsim.scenario.sweep import Coordinate, Sweep, SweptKey, coordinate
+from xlsim.scenario.users import check_users
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Point:
     Attributes:
         stack: The file's matrices or links that the trials cycle through; None for drawn channels.
         training_stack: Links of the same file that are kept for training, and never scored.
+        beams: Those of pilots.file, and fixed ones if a plug-in may ask for them.
     """
 
     settings: Scenario
@@ -47,16 +51,28 @@ class Point:
     methods: dict[str, Method[Any]]
     stack: ChannelStack | RayLinks | None
     training_stack: RayLinks | None = None
+    beams: FixedBeams = field(default_factory=FixedBeams)
+
+    @property
+    def users(self) -> int:
+        return self.settings.users or 1
 
     @property
     def setup(self) -> Setup:
         traced = self.stack.most_paths if isinstance(self.stack, RayLinks) else 0
-        return Setup(self.system, self.settings.channel.nlos_paths, self.settings.channel.law(), traced)
+        return Setup(self.system, self.settings.channel.nlos_paths, self.settings.channel.law(), traced, self.beams)
 
     @property
     def has_geometry(self) -> bool:
         """Whether the channels have true paths."""
         return not isinstance(self.stack, ChannelStack)
+
+    @property
+    def may_be_located(self) -> bool:
+        """Whether a trial can have a true position to score."""
+        law = self.settings.channel.law()
+        has_direct_path = bool(law.kappa or law.gain_law == "thz-reflection") if law else self.has_geometry
+        return has_direct_path and self.system.rx.antennas > 1
 
 
 @contextmanager
@@ -94,6 +110,7 @@ class Plan:
         axes: The labels of each swept key's values.
         skipped: Why default estimators that cannot serve this scenario were left out.
         remarks: Where a channel file overruled the scenario.
+        pilot_files: Each value of pilots.file, with the file that was found and its beams.
     """
 
     def __init__(self, scenario: Scenario, with_estimators: bool = True) -> None:
@@ -104,6 +121,8 @@ class Plan:
         self._files: dict[tuple[Path, str, str | None], ChannelFile] = {}
         self._bound: dict[tuple[str, str, Setup, bool], Method[Any]] = {}
         self._stacks: dict[tuple[Any, ...], ChannelStack] = {}
+        self.pilot_files: dict[str, tuple[Path, FixedBeams]] = {}
+        self._beams: dict[tuple[Any, ...], FixedBeams] = {}
         self._rays = RaySource(scenario._origins.folders)
         try:
             with scenario._origins.located():
@@ -133,6 +152,7 @@ class Plan:
     def input_files(self) -> tuple[Path, ...]:
         files = [self.scenario._origins.file, *(path for file in self._files.values() for path in file.array.files)]
         files += [path for file in self._rays.files.values() for path in file.files]
+        files += [path for path, _ in self.pilot_files.values()]
         files += [file for entry in self.entries for file in entry.source.files]
         return tuple(file for file in files if file)
 
@@ -146,7 +166,10 @@ class Plan:
     def _point(self, index: tuple[int, ...]) -> Point:
         settings = self.sweep.point(index)
         with self.sweep.blaming(index):
-            point = self._without_methods(settings)
+            point = self._without_methods(self._with_own_beams(settings))
+            check_users(point.settings, point.system, point.stack)
+            if settings.pilots.file or settings.pilots.fixed:
+                point = replace(point, beams=self._fixed_beams(point))
             settings, setup, methods = point.settings, point.setup, point.methods
             for entry in list(self.entries):
                 try:
@@ -162,8 +185,30 @@ class Plan:
                     for earlier in self.points:
                         del earlier.methods[entry.label]
                     self.skipped.append(f"{error.problem}. So {entry.label} is left out of the default estimators")
-            memory.check_worker(point.system, settings.pilots.noise, methods.values())
+            memory.check_worker(point.system, settings.pilots.noise, methods.values(), point.users)
         return point
+
+    def _with_own_beams(self, settings: Scenario) -> Scenario:
+        if not (name := settings.pilots.file):
+            return settings
+        if name not in self.pilot_files:
+            with _under("pilots.file"):
+                path = find_file(name, self.scenario._origins.folders)
+                self.pilot_files[name] = path, read_beams(path)
+        return with_beam_counts(settings, self.pilot_files[name][1])
+
+    def _fixed_beams(self, point: Point) -> FixedBeams:
+        system, pilots, seed = point.system, point.settings.pilots, point.settings.seed
+        key = system.rx, system.tx, pilots.law(), pilots.file, pilots.noise, pilots.fixed, seed
+        if key not in self._beams:
+            beams = self.pilot_files[pilots.file][1] if pilots.file else FixedBeams()
+            with _under("pilots.file"):
+                check_beams(beams, system, pilots.noise)
+            if pilots.fixed and any(entry.source.fingerprint for entry in self.entries):
+                memory.check_worker(system, pilots.noise, ())
+                beams = FixedBeams(*draw_beams(system, pilots.law(), beams, seed, 0))
+            self._beams[key] = beams
+        return self._beams[key]
 
     def _without_methods(self, settings: Scenario) -> Point:
         if settings.channel.model == "file":
@@ -186,6 +231,8 @@ class Plan:
         """Points that differ in nothing that a method sees share one `Method`, and so one preparation."""
         options = settings.estimators[entry.position].options
         setup = setup if entry.kind.learns else setup.unlearned()
+        # No built-in method prepares for its beams.
+        setup = setup if entry.source.fingerprint else replace(setup, beams=FixedBeams())
         key = entry.label, json.dumps(options, default=_plain), setup, has_geometry
         if key not in self._bound:
             with _under(f"estimators.{entry.position}", f"{entry.label} cannot run here: "):
@@ -241,7 +288,7 @@ class Plan:
         if key not in self._stacks:
             self._stacks[key] = stack
             with _under("channel.path"):
-                stack.survey(settings.trials)
+                stack.survey(settings.trials * (settings.users or 1))
         return self._stacks[key]
 
     def _coordinates(self, axis: int, swept: SweptKey) -> list[Coordinate]:

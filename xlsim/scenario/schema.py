@@ -27,6 +27,7 @@ from xlsim.scenario.sections.stop import StopSettings
 from xlsim.scenario.sections.system import Size, SystemSettings
 
 DEFAULT_ESTIMATORS = ("gridless", "asagm-smr-omp", "crb")
+MOST_USERS = 1024
 
 
 def _one_line(text: str) -> str:
@@ -136,6 +137,10 @@ class Scenario(Settings):
         EstimatorEntry(method=method) for method in DEFAULT_ESTIMATORS
     )
     """The methods to compare."""
+    users: Annotated[Count, Field(ge=1, le=MOST_USERS)] | None = None
+    """Single-antenna users of one array, with orthogonal pilots. Their sum rate is recorded too."""
+    same_bearing: bool = False
+    """Put a trial's users in one direction from the array, each at its own distance."""
     rate_streams: Size | None = None
     """Also record the achievable rate with this many streams."""
     time_limit_s: Annotated[float, Field(gt=0, le=1e7), BeforeValidator(quantity({"s": float}))] | None = None

@@ -1,6 +1,5 @@
 """Kim and Choi's line-of-sight stage (Algorithm 1), followed by SMR-OMP as in their paper, or by joint OMP."""
 
-from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -19,6 +18,7 @@ from xlsim.physics.channel import Channel
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.paths import parabolic_matrix
+from xlsim.physics.positions import located_line_of_sight
 from xlsim.search.line.beams import Sounding
 from xlsim.search.line.dictionary import default_curvature_count, default_direction_count, uniform_dictionary
 
@@ -80,7 +80,7 @@ class AsagmStage(NearFieldOptions):
             coloured = colour.to_beams(observed)
             gain = complex(np.vdot(coloured, colour.to_beams(whitened.Y))) / (energy(coloured) or 1.0)
             matrix *= gain
-            return Estimate(matrix, (replace(path, gain=gain),)), gain * observed
+            return Estimate(matrix, (located_line_of_sight(system, path, gain),)), gain * observed
 
         return stage
 

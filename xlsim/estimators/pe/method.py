@@ -19,6 +19,7 @@ from xlsim.physics.channel import Channel
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import los_matrix
+from xlsim.physics.positions import located_line_of_sight
 from xlsim.search.line.beams import Sounding
 
 # The limit on candidates holds for cores up to this many nodes a side; larger cores cost its cube more.
@@ -92,7 +93,7 @@ class PeStage(NearFieldOptions):
             observed = whitened.project(matrix)
             gain = complex(np.vdot(observed, whitened.Y)) / (energy(observed) or 1.0)
             matrix *= gain
-            return Estimate(matrix, (placement.path(gain),)), gain * observed
+            return Estimate(matrix, (located_line_of_sight(system, placement.path(), gain),)), gain * observed
 
         return stage
 

@@ -9,6 +9,7 @@ from xlsim.physics.arrays import System
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import Path, parabolic_matrix
+from xlsim.physics.positions import curvature_source
 from xlsim.search.line.beams import Sounding
 from xlsim.search.line.omp import solve_gains
 from xlsim.search.line.sensing import Scanner, Sensing, strongest
@@ -47,4 +48,5 @@ class UnifiedSearch:
         row, column, coupling = third_stage.best(residual, rows, columns)
         rx_direction, rx_curvature = rx.dictionary.parameters(row)
         tx_direction, tx_curvature = tx.dictionary.parameters(column)
-        return Path(1.0, float(rx_direction), float(rx_curvature), float(tx_direction), float(tx_curvature), coupling)
+        terms = float(rx_direction), float(rx_curvature), float(tx_direction), float(tx_curvature)
+        return Path(1.0, *terms, coupling, position_m=curvature_source(self._system.rx.layout, *terms[:2]))

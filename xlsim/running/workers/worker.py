@@ -1,6 +1,5 @@
 """What a worker does: run a batch of trials at one sweep point."""
 
-import math
 import threading
 import time
 from dataclasses import dataclass, field
@@ -9,17 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xlsim.drawing.trial import Stored, Trial, draw, noise_variance
+from xlsim.drawing.trial import Stored, Trial, draw_users
 from xlsim.errors import RunError
 from xlsim.estimators.binding import BadEstimateError, failure_message
 from xlsim.estimators.process_settings import keep_freed_memory, one_blas_thread
 from xlsim.estimators.protocol import Setup
-from xlsim.physics.metrics import achievable_rate, nmse
 from xlsim.plugins.hosts.hosted import Terms
 from xlsim.plugins.locating import MethodSource
 from xlsim.plugins.time_limits import CutShortError
-from xlsim.running.workers.geometry_values import geometry_values
 from xlsim.running.workers.preparations import Preparation, Task, held, prepare, watching
+from xlsim.running.workers.scoring import link_values, score_names, scores
 from xlsim.scenario.schema import Scenario
 from xlsim.version import __version__
 
@@ -36,7 +34,7 @@ class Batch:
         point: The sweep point's position in the plan.
         sources: Each task's method.
         wanted: Which tasks to run in each trial, shape (tasks, trials).
-        matrices: Each trial's matrix or traced paths, if channels come from a file.
+        matrices: Each trial's matrix or traced paths for each user, if channels come from a file.
         seconds: How long it is expected to take.
         losses: How many workers have died while holding it.
         apart: Whether even Python objects run in a process of their own.
@@ -50,7 +48,7 @@ class Batch:
     sources: tuple[MethodSource, ...]
     trials: NDArray[np.intp]
     wanted: NDArray[np.bool_]
-    matrices: list[Stored] | None
+    matrices: list[list[Stored]] | None
     seconds: float
     losses: int = 0
     apart: bool = False
@@ -63,7 +61,7 @@ class Outcome:
 
     Attributes:
         scores: Arrays of shape (tasks, trials) by variable name.
-        links: Each trial's geometry and perfect rate, by variable name.
+        links: Each trial's geometry and perfect rates, by variable name.
         failures: Messages by (task, position in the batch).
         cut_short: Those of them that were crashes, or passed the time limit.
         files: By task, the digests of the files that a plug-in has read beyond its snapshot.
@@ -90,35 +88,30 @@ def run_batch(batch: Batch) -> Outcome:
     if batch.version != __version__:
         raise RunError(f"a worker has xlsim {__version__}, and the run has {batch.version}; install the same on both")
     keep_freed_memory()
-    settings, streams = batch.settings, batch.settings.rate_streams
+    settings = batch.settings
     prepared = {
         at: held(at, task) or prepare(at, task, batch.sources[at], batch.setup, _terms(batch, at))
         for at, task in enumerate(batch.tasks)
         if batch.wanted[at].any()
     }
-    names = ["nmse", "runtime_s", "predicted_nmse", *["rate"] * bool(streams)]
-    outcome = Outcome({name: np.full(batch.wanted.shape, np.nan) for name in names})
+    outcome = Outcome({name: np.full(batch.wanted.shape, np.nan) for name in score_names(settings)})
     outcome.prepare_s = {at: each.seconds for at, each in prepared.items()}
     start = time.perf_counter()
     with one_blas_thread():
         for position, number in enumerate(batch.trials.tolist()):
-            trial = draw(settings, batch.setup.system, number, batch.matrices[position] if batch.matrices else None)
-            link = geometry_values(trial.channel.geometry, bool(batch.matrices)) if trial.channel.geometry else {}
-            if streams:
-                link["rate_perfect"] = achievable_rate(
-                    trial.channel.H, trial.channel.H, noise_variance(settings), streams
-                )
-            for name, value in link.items():
+            stored = batch.matrices[position] if batch.matrices else None
+            users = draw_users(settings, batch.setup.system, batch.setup.beams, number, stored)
+            for name, value in link_values(users, settings, bool(stored)).items():
                 outcome.links.setdefault(name, []).append(value)
             for at in np.flatnonzero(batch.wanted[:, position]).tolist():
                 with watching(batch.tasks[at].label, prepared[at].files):
-                    result = _score(prepared[at], trial, settings)
+                    result = _score(prepared[at], users, settings)
                 if isinstance(result, BaseException):
                     outcome.failures[at, position] = failure_message(result)
                     if isinstance(result, CutShortError):
                         outcome.cut_short.add((at, position))
                 else:
-                    for name, value in zip(names, result, strict=False):
+                    for name, value in result.items():
                         outcome.scores[name][at, position] = value
             outcome.count, outcome.seconds = position + 1, time.perf_counter() - start
             if outcome.seconds > BATCH_SECONDS or outcome.cut_short:
@@ -131,21 +124,11 @@ def _terms(batch: Batch, position: int) -> Terms:
     return Terms(f"{batch.run}/{position}/{threading.get_ident()}/", batch.settings.time_limit_s, batch.apart)
 
 
-def _score(prepared: Preparation, trial: Trial, settings: Scenario) -> tuple[float, ...] | BaseException:
-    """NMSE and runtime, then an estimate's predicted NMSE and rate; or why the estimator failed."""
+def _score(prepared: Preparation, users: list[Trial], settings: Scenario) -> dict[str, float] | BaseException:
+    """The scores by name, or why the estimator failed."""
     if prepared.ready is None:
         return BadEstimateError(prepared.failure)
     try:
-        if prepared.ready.method.role == "bound":
-            return prepared.ready.bound(trial.observation, trial.channel)
-        estimate, runtime = prepared.ready.estimate(trial.observation, trial.channel)
-        matrix, truth = estimate.H, trial.channel.H
-        error = nmse(matrix, truth)
-        if not error < 1e200:
-            raise BadEstimateError("returned values too large to score")
-        predicted = float(estimate.predicted_nmse)
+        return scores(prepared.ready, users, settings)
     except (Exception, SystemExit) as failure:
         return failure
-    streams = settings.rate_streams
-    rate = achievable_rate(matrix, truth, noise_variance(settings), streams) if streams else math.nan
-    return error, runtime, predicted, rate

@@ -1,5 +1,6 @@
 """The pilots section."""
 
+import os
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -41,6 +42,10 @@ class PilotSettings(Settings):
     """One noise draw shared by all receive beams, a new one per time slot, or white noise after the combiner."""
     subcarriers: Annotated[dict[str, int] | tuple[int, ...], BeforeValidator(_comb_or_list)] | None = None
     """Those that carry pilots: {every: 4}, {every: 4, first: 1} or a list of indices from 0. Default: all."""
+    file: (
+        Annotated[str, BeforeValidator(lambda path: os.fspath(path) if isinstance(path, os.PathLike) else path)] | None
+    ) = None
+    """An .npz, .mat or HDF5 file with your own W, F or both, each of antennas × beams. Relative to the scenario."""
 
     def placed(self, system: System) -> System:
         """The system with pilots on `subcarriers`. A comb counts upward in frequency, whatever the list's order."""
