@@ -63,7 +63,9 @@ def test_the_dataset_is_the_file_as_xarray_opens_it(results):
 
 def test_the_frame_is_the_csv_export(cli, results):
     cli("export r.h5")
-    exported = pd.read_csv("r.csv", keep_default_na=False, na_values={"nmse": "", "runtime_s": "", "rate": ""})
+    exported = pd.read_csv(
+        "r.csv", keep_default_na=False, na_values=dict.fromkeys(["nmse", "runtime_s", "rate", "position_error_m"], "")
+    )
     assert 0 < results.failures < 16
     pd.testing.assert_frame_equal(results.to_pandas(), exported, check_dtype=False)
 

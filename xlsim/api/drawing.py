@@ -12,6 +12,7 @@ from xlsim.errors import InputError
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation
 from xlsim.scenario.schema import Scenario
+from xlsim.scorecard.training import training_case
 
 
 def draw_trial(scenario: Scenario | FilePath | None = None, trial: int = 0, user: int = 0) -> Trial:
@@ -40,10 +41,13 @@ def trials(
     and noise_var. With a sweep, the pairs take its points in turn.
 
     Args:
+        scenario: Also a case of the benchmark, as in "near" or "suite:polar-uplink", at its SNRs in turn.
         count: How many pairs; the scenario's `trials` at each sweep point if None.
         transform: Makes each item, in place of the pair, from the whole `Observation` and H.
         separate_file: Confirms that the channels are from a file that is never scored.
     """
     if count is not None and (isinstance(count, bool) or not isinstance(count, numbers.Integral) or int(count) < 0):
         raise InputError(f"count must be a whole number of pairs, not {count!r}")
-    return TrainingPairs(as_scenario(scenario), count, transform, separate_file)
+    return TrainingPairs(
+        training_case(scenario, separate_file) or as_scenario(scenario), count, transform, separate_file
+    )

@@ -30,8 +30,11 @@ def generate(
     from xlsim.drawing.training import refuse_scored_matrices
     from xlsim.matrices.writing import check_format
     from xlsim.scenario.cautions import cautions
+    from xlsim.scorecard.training import case_file
 
     check_format(output)
+    if training:
+        scenario = case_file(scenario, separate_file) or scenario
     with single_point(options.draft_from_flags(scenario, assignments, None, trials, seed).build()) as plan:
         if training and not separate_file:
             refuse_scored_matrices(plan, "--separate-file")

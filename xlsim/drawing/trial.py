@@ -35,7 +35,7 @@ def draw_users(
     training: bool = False,
 ) -> list[Trial]:
     """Trial number `trial` of a sweep point, for each user. `stored` is given if channels come from a file."""
-    seed, pilots = settings.seed, settings.pilots
+    seed, pilots, trial = settings.seed, settings.pilots, settings.first_trial + trial
     # Fixed beams are part of the hardware, so training sees the ones that are scored.
     W, F = draw_beams(system, pilots.law(), beams, seed, *((0, False) if pilots.fixed else (trial, training)))
     users = []

@@ -84,7 +84,7 @@ def _as_position(value: Any) -> Position | None:
         return None
     if numbers.size != 3 or numbers.imag.any():
         raise BadEstimateError(
-            "returned a position that is not three real numbers (x, y, z); the receiver's rows run along x, and it faces z"
+            "returned a position that is not three real numbers (x, y, z); the receiver lies along x and faces z"
         )
     x, y, z = numbers.real.tolist()
     return x, y, z
@@ -195,7 +195,7 @@ class Prepared:
             returned, seconds = self._timed(self._calls[0], obs, truth)
             return as_estimate(returned, obs.system), seconds
         H, total, limit_reached = np.empty(obs.system.channel_shape, complex), 0.0, False
-        positions = []
+        positions: list[Position] = []
         for index in range(len(H)):
             call = self._calls[index] if index < len(self._calls) else self._prepare_subcarrier(index)
             narrow = obs.subcarrier(index)

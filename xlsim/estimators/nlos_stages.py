@@ -88,8 +88,11 @@ def scan_bytes(array: AntennaArray, curvatures: int, angles: int) -> float:
 
 def support_estimate(support: Support, rx: Dictionary, tx: Dictionary) -> Estimate:
     columns = (support.gains, *rx.parameters(support.rx_atoms), *tx.parameters(support.tx_atoms))
-    rows = zip(*(column.tolist() for column in columns), strict=True)
-    paths = tuple(Path(*row, position_m=curvature_source(rx.array.layout, row[1], row[2])) for row in rows)
+    rows, line = zip(*(column.tolist() for column in columns), strict=True), rx.array.layout
+    paths = tuple(
+        Path(gain, direction, curvature, leaving, bend, position_m=curvature_source(line, direction, curvature))
+        for gain, direction, curvature, leaving, bend in rows
+    )
     return Estimate((rx.atoms(support.rx_atoms) * support.gains) @ hermitian(tx.atoms(support.tx_atoms)), paths)
 
 

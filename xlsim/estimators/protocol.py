@@ -46,7 +46,7 @@ class Estimate:
 
 def offered_position(estimate: Estimate) -> Position | None:
     """The method's answer to where the transmitter is. The truth has no say in which path that is."""
-    return estimate.position_m or (estimate.paths[0].position_m if estimate.paths else None)
+    return estimate.position_m or (getattr(estimate.paths[0], "position_m", None) if estimate.paths else None)
 
 
 class Bound(NamedTuple):
@@ -133,6 +133,10 @@ class Method(ABC, Generic[OptionsT]):
     @abstractmethod
     def prepare(self) -> Callable[..., Estimate | Bound | float]:
         """Do the work that no trial changes, and return the function that handles one trial."""
+
+    def is_trained(self) -> bool:
+        """Whether it learns from other channels of the law that it is scored on."""
+        return False
 
     def check(self) -> None:
         """Raise InputError, without allocating, if the method cannot serve this set-up."""

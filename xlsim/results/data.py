@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -69,12 +69,9 @@ class ResultsData:
         """One row per sweep point and estimator."""
         names = [name for name in ("status", "nmse", "runtime_s", *RATES) if name in self.variables]
         return [
-            summarise(
-                point,
-                label,
-                role,
-                {name: row_of(self, name, index, column) for name in names},
-                summarise_positions(position_errors(self.variables, index, column)),
+            replace(
+                summarise(point, label, role, {name: row_of(self, name, index, column) for name in names}),
+                position=summarise_positions(position_errors(self.variables, index, column)),
             )
             for index, point in sweep_points(self)
             for column, (label, role) in enumerate(zip(self.estimators, self.roles, strict=True))

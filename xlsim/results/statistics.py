@@ -1,7 +1,7 @@
 """Means, intervals and medians over trials."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,7 @@ class Summary:
     perfect_rate: float
     sum_rate: float = math.nan
     perfect_sum_rate: float = math.nan
-    position: PositionSummary | None = None
+    position: PositionSummary | None = field(default=None, kw_only=True)
 
 
 def decibels(ratio: float) -> float:
@@ -60,18 +60,12 @@ def interval_db(values: NDArray[np.float64]) -> float:
     return float(10 / math.log(10) * stdtrit(count - 1, 0.975) * spread / math.sqrt(count))
 
 
-def summarise(
-    point: dict[str, Coordinate],
-    estimator: str,
-    role: str,
-    scores: dict[str, NDArray[Any]],
-    position: PositionSummary | None = None,
-) -> Summary:
+def summarise(point: dict[str, Coordinate], estimator: str, role: str, scores: dict[str, NDArray[Any]]) -> Summary:
     done = scores["status"] == Status.DONE
     failures = int(np.count_nonzero(scores["status"] == Status.FAILED))
     nmse = scores["nmse"][done]
     if not len(nmse):
-        return Summary(point, estimator, role, 0, failures, *[math.nan] * 6, position=position)  # type: ignore[misc]
+        return Summary(point, estimator, role, 0, failures, *[math.nan] * 6)
     return Summary(
         point,
         estimator,
@@ -83,5 +77,4 @@ def summarise(
         decibels(float(np.median(nmse))),
         float(np.median(scores["runtime_s"][done])),
         *(float(scores[name][done].mean()) if name in scores else math.nan for name in RATES),
-        position=position,  # type: ignore[misc]
     )

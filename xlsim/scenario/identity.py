@@ -65,6 +65,7 @@ def resolved_scenario(plan: Plan) -> dict[str, Any]:
             # A plug-in's defaults are in its code, and need not be plain data.
             given = {name.lower() for name in first.settings.estimators[entry.position].options}
             options = {name: value for name, value in options.items() if name.lower() in given}
+        options |= plan.scenario.estimators[entry.position].snr_rows
         settings["estimators"].append({"method": entry.source.reference, "label": entry.label, **options})
     settings["sweep"] = {swept.key: swept.values for swept in plan.sweep.keys}
     for end in _swept_ends(plan):
@@ -146,7 +147,8 @@ def _estimator_facts(plan: Plan, entry: Entry) -> dict[str, Any]:
         facts[" (revision)"] = entry.kind.revision
     if variables := source.variables:
         facts[" (module variables)"] = variables
-    facts |= {f".{name}": value for name, value in option_values(method).items()}
+    options = option_values(method) | plan.scenario.estimators[entry.position].snr_rows
+    facts |= {f".{name}": value for name, value in options.items()}
     if method.options.model_extra is not None:
         facts[" (option names)"] = sorted(method.options.model_extra)
     return {fact_key(entry.label, suffix): value for suffix, value in facts.items()}

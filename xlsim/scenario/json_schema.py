@@ -45,7 +45,10 @@ def scenario_schema() -> dict[str, Any]:
     entry["allOf"] = []
     for name, kind in BUILT_IN.items():
         options = _as_typed(kind.options_model.model_json_schema())["properties"]
-        rules = {"properties": {"method": True, "label": True, **options}, "additionalProperties": False}
+        rules = {
+            "properties": {"method": True, "label": True, "at_snr": True, **options},
+            "additionalProperties": False,
+        }
         entry["allOf"].append({"if": {"properties": {"method": {"const": name}}}, "then": rules})
     for section, key in _ALSO_TEXT:
         schema["$defs"][section]["properties"][key]["anyOf"].append({"type": "string"})

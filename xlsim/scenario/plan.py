@@ -17,6 +17,7 @@ from xlsim.physics.arrays import System
 from xlsim.physics.pilots import FixedBeams, draw_beams
 from xlsim.plugins.locating import MethodSource, locate
 from xlsim.scenario import memory
+from xlsim.scenario.at_snr import at_its_snr
 from xlsim.scenario.file_link import link_of, on_band_of
 from xlsim.scenario.own_pilots import check_beams, read_beams, with_beam_counts
 from xlsim.scenario.rays.links import RayLinks
@@ -164,7 +165,7 @@ class Plan:
             return Entry(position, listed.name, source, source.load())
 
     def _point(self, index: tuple[int, ...]) -> Point:
-        settings = self.sweep.point(index)
+        settings = at_its_snr(self.sweep.point(index))
         with self.sweep.blaming(index):
             point = self._without_methods(self._with_own_beams(settings))
             check_users(point.settings, point.system, point.stack)

@@ -52,6 +52,8 @@ class EstimatorEntry(Settings):
     """A method's name, file.py:name, package.module:name or file.m; from Python, a callable or an object too."""
     label: Name | None = None
     """The name in tables and figures. Default: the method's."""
+    at_snr: tuple[dict[str, Any], ...] = ()
+    """Options that follow the SNR, as in [{snr_db: 0, paths: 8}, {snr_db: 20, paths: 32}]."""
 
     @field_validator("method")
     @classmethod
@@ -67,6 +69,11 @@ class EstimatorEntry(Settings):
     @property
     def options(self) -> dict[str, Any]:
         return dict(self.model_extra or {})
+
+    @property
+    def snr_rows(self) -> dict[str, Any]:
+        """`at_snr` as plain data under its key, if there is any."""
+        return {"at_snr": list(self.at_snr)} if self.at_snr else {}
 
 
 def entry_list(value: Any) -> list[Any]:
@@ -126,6 +133,8 @@ class Scenario(Settings):
     """A title for reports."""
     seed: Annotated[Count, Field(ge=0, lt=2**63)] = 1
     """Every random draw follows from it."""
+    first_trial: Annotated[Count, Field(ge=0, lt=2**62)] = 0
+    """Trial t has the random draws of trial first_trial + t. Fixed pilots stay the same."""
     trials: Annotated[Count, Field(ge=1, le=limits.POINTS_TIMES_TRIALS)] = 200
     """Trials at each sweep point."""
     snr_db: Annotated[Decibels, Field(ge=-200)] = 10.0
@@ -146,6 +155,8 @@ class Scenario(Settings):
     time_limit_s: Annotated[float, Field(gt=0, le=1e7), BeforeValidator(quantity({"s": float}))] | None = None
     """A call of your own estimator that takes longer is a failed trial. Default: no limit."""
     stop: StopSettings = StopSettings()
+    at_snr: tuple[dict[str, Any], ...] = ()
+    """Keys that follow the SNR, as in [{snr_db: 0, first_trial: 0}, {snr_db: 20, first_trial: 1000}]."""
     sweep: Annotated[dict[str, list[Any]], BeforeValidator(_sweep_values)] = Field(default_factory=dict)
     """Dotted keys and their values. Several keys give their product."""
 
@@ -206,6 +217,6 @@ class Scenario(Settings):
         """Every setting, as nested dicts and lists that `Scenario(**settings)` accepts."""
         settings = self.model_dump(exclude={"estimators"})
         settings["estimators"] = [
-            {"method": each.method, "label": each.name, **each.options} for each in self.estimators
+            {"method": each.method, "label": each.name, **each.options, **each.snr_rows} for each in self.estimators
         ]
         return {key: settings[key] for key in type(self).model_fields}

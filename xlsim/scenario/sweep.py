@@ -16,7 +16,7 @@ from xlsim.scenario.keys import assign, canonical_key, entries_of, label_of, tar
 from xlsim.scenario.schema import Scenario
 from xlsim.scenario.sections.system import ArraySettings, SystemSettings
 
-_NOT_SWEEPABLE = ("name", "trials", "estimators", "sweep", "stop")
+_NOT_SWEEPABLE = ("name", "trials", "estimators", "sweep", "stop", "at_snr")
 
 # Lists that are labelled by their length and a digest, with what they hold.
 LONG_LISTS = {
