@@ -67,7 +67,7 @@ def test_the_struct_has_pythons_fields_and_options_come_second(write, small):
           H(1:3) = obs.system.frequencies_hz;
           H(:, 2, 1) = [obs.noise_var, obs.system.rx.positions(2), obs.Y(2, 3, 4) / options.keep];
         """
-    write({"probe.m": code, "tuned.m": "function H = tuned(obs), H = obs.system.carrier_hz * ones(16, 12);"})
+    write({"probe.m": code, "tuned.m": "function [H, rounds] = tuned(obs), H = obs.system.carrier_hz * ones(16, 12);"})
     trial = xlsim.draw_trial(small("ls", **BAND))
     obs, expected = trial.observation, trial.channel.H.copy()
     expected[:, 0, 0], expected[:, 1, 0] = [59e9, 60e9, 61e9], [0.1, obs.system.rx.positions[1], obs.Y[1, 2, 3] / 4]

@@ -111,3 +111,28 @@ def test_what_needs_a_line_one_subcarrier_or_less_memory_says_so(write, small):
         with pytest.raises(xlsim.InputError, match="GB of memory"):
             stage(wide.subcarrier(0), **dict.fromkeys(grids, 10**6))
         assert stage(wide.subcarrier(0)).paths
+
+
+def test_prepare_gets_the_beams_only_if_they_are_fixed(small):
+    class Ready:
+        def prepare(self, system, W=None):
+            self.W = W
+
+        def estimate(self, obs):
+            return np.full((16, 12), -1 if self.W is None else np.array_equal(self.W, obs.W))
+
+    def flat(level):
+        return lambda obs: np.full((16, 12), level)
+
+    for fixed, level in ((True, 1), (False, -1)):
+        ours, expected = xlsim.run(small(Ready, flat(level), **BAND, **{"pilots.fixed": fixed})).nmse
+        np.testing.assert_array_equal(ours, expected)
+
+
+@pytest.mark.parametrize("name", ["m.py:f", pytest.param("f.m", marks=pytest.mark.octave)])
+def test_a_position_comes_back_as_the_median_of_the_subcarriers(write, small, name):
+    placed = "xlsim.Estimate([[0] * 12] * 16, position_m=[1, 2, obs.system.carrier_hz])"
+    write({"m.py": f"import xlsim\ndef f(obs): return {placed}"})
+    write({"f.m": "function [H, position] = f(obs)\n  H = zeros(16, 12); position = [1 2 obs.system.carrier_hz];"})
+    for band in ({}, BAND):
+        assert xlsim.estimate(xlsim.draw_trial(small("ls", **band)).observation, name).position_m == (1, 2, 60e9)

@@ -70,6 +70,12 @@ def as_estimate(returned: Any, system: System) -> Estimate:
     return replace(returned, H=matrix, paths=paths, position_m=_as_position(returned.position_m))
 
 
+def median_position(positions: list[Position | None]) -> Position | None:
+    """Of the subcarriers that gave one."""
+    found = [position for position in positions if position]
+    return _as_position(np.median(found, axis=0)) if found else None
+
+
 def _as_position(value: Any) -> Position | None:
     """Three real numbers as a position. Nothing, NaN or infinity stands for none."""
     if value is None:
@@ -195,20 +201,19 @@ class Prepared:
             returned, seconds = self._timed(self._calls[0], obs, truth)
             return as_estimate(returned, obs.system), seconds
         H, total, limit_reached = np.empty(obs.system.channel_shape, complex), 0.0, False
-        positions: list[Position] = []
+        positions: list[Position | None] = []
         for index in range(len(H)):
             call = self._calls[index] if index < len(self._calls) else self._prepare_subcarrier(index)
             narrow = obs.subcarrier(index)
             returned, seconds = self._timed(call, narrow, truth and replace(truth, H=truth.H[index]))
             part = as_estimate(returned, narrow.system)
             H[index], total, limit_reached = part.H, total + seconds, limit_reached or part.limit_reached
-            positions += filter(None, [offered_position(part)])
+            positions.append(offered_position(part))
             # A method may build its tables only when it is first called.
             if index == 1 and not self._is_measured_in_use:
                 del self._calls[self._affordable() :]
                 self._is_measured_in_use = True
-        position = _as_position(np.median(positions, axis=0)) if positions else None
-        return Estimate(H, limit_reached=limit_reached, position_m=position), total
+        return Estimate(H, limit_reached=limit_reached, position_m=median_position(positions)), total
 
     def bound(self, obs: Observation, truth: Channel) -> tuple[Bound, float]:
         """A bound over all subcarriers, and the seconds that it took."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from xlsim.errors import InputError
 from xlsim.estimators.binding import Timed
-from xlsim.estimators.protocol import Method
+from xlsim.estimators.protocol import Method, Setup
 from xlsim.physics import dictionaries
 from xlsim.physics.arrays import System
 from xlsim.plugins.copies import as_array, fill_caches, own_copy, spoil_freed_memory
@@ -23,8 +23,8 @@ from xlsim.plugins.source_snapshot import DataFiles, read_data
 from xlsim.plugins.time_limits import limited
 from xlsim.plugins.traits import Traits, method_with
 
-# By id: the system that each ready-made instance was last prepared for.
-_prepared_for: dict[int, System] = {}
+# By id: the set-up that each ready-made instance was last prepared for.
+_prepared_for: dict[int, Setup] = {}
 
 
 def working_folder() -> str:
@@ -84,7 +84,7 @@ def object_data(target: Any) -> DataFiles:
 def traits_of(target: Any, name: str) -> Traits:
     """Of `function(obs, **options)`, or of a class that is built with its options and then called with `obs`.
 
-    A class may name that call `estimate`, and may have `prepare(system)`. Either may declare `genie`,
+    A class may name that call `estimate`, and may have `prepare(system, W, F)`. Either may declare `genie`,
     `needs_geometry`, `needs_lines`, `wideband` and `check_system(system)`.
     """
     if not callable(target) and not hasattr(target, "estimate"):
@@ -113,7 +113,7 @@ def adapt(target: Any, name: str, surroundings: Surroundings) -> type[Method[Any
                     _ask(target, own_copy(given_options(self.options)), own_copy(self.setup.system))
 
         def prepare(self) -> Callable[..., Any]:
-            return _prepare(target, name, own_copy(given_options(self.options)), self.setup.system, surroundings)
+            return _prepare(target, name, own_copy(given_options(self.options)), self.setup, surroundings)
 
     Plugin.__doc__ = traits.summary
     return Plugin
@@ -143,15 +143,15 @@ def _ask(target: Any, options: dict[str, Any], system: System) -> None:
 
 
 def _prepare(
-    target: Any, name: str, options: dict[str, Any], system: System, surroundings: Surroundings
+    target: Any, name: str, options: dict[str, Any], setup: Setup, surroundings: Surroundings
 ) -> Callable[..., Timed]:
-    fill_caches(system)
+    fill_caches(system := setup.system)
     is_class = inspect.isclass(target)
     with surroundings.entered(name):
         start = working_folder()
         instance = target(**options) if is_class else target
         if hasattr(instance, "prepare"):
-            instance.prepare(own_copy(system))
+            _call_prepare(instance, setup)
         folder = None if working_folder() == start else working_folder()
     if is_class:
         _refuse_late_declarations(target, instance)
@@ -159,17 +159,17 @@ def _prepare(
     function = function if is_class else functools.partial(function, **options)
     is_shared = not is_class and hasattr(instance, "prepare")
     if is_shared:
-        _prepared_for[id(instance)] = system
+        _prepared_for[id(instance)] = setup
 
     def call(*inputs: Any) -> Timed:
         fill_caches(inputs[0].system)
         copies = own_copy(inputs)
         with surroundings.entered(name, folder):
             # One instance serves every subcarrier and sweep point, and remembers only the last of them.
-            if is_shared and _prepared_for.get(id(instance)) != system:
+            if is_shared and _prepared_for.get(id(instance)) != setup:
                 _prepared_for.pop(id(instance), None)
-                instance.prepare(own_copy(system))
-                _prepared_for[id(instance)] = system
+                _call_prepare(instance, setup)
+                _prepared_for[id(instance)] = setup
             spoil_freed_memory(system.channel_shape)
             began = _clock()
             # A GPU may still be at work until its result is fetched, so that is timed too.
@@ -178,6 +178,16 @@ def _prepare(
         return Timed(own_copy(returned), seconds)
 
     return call
+
+
+def _call_prepare(instance: Any, setup: Setup) -> None:
+    """With the fixed beams that it has parameters for; None for those that every trial draws anew."""
+    beams = {}
+    with suppress(TypeError, ValueError):  # a compiled function need not have a signature
+        beams = {
+            name: getattr(setup.beams, name) for name in "WF" if name in inspect.signature(instance.prepare).parameters
+        }
+    instance.prepare(own_copy(setup.system), **own_copy(beams))
 
 
 def _clock() -> float:

@@ -44,7 +44,7 @@ def spoil_freed_memory(shape: tuple[int, ...]) -> None:
 def as_array(returned: Any) -> Any:
     """A tensor as a NumPy array, whatever its device and whether it tracks gradients. Anything else is left alone."""
     if isinstance(returned, Estimate):
-        return replace(returned, H=as_array(returned.H))
+        return replace(returned, H=as_array(returned.H), position_m=as_array(returned.position_m))
     if isinstance(returned, np.ndarray | dict):
         return returned
     for step in ("detach", "cpu", "resolve_conj", "resolve_neg", "to_dense", "toarray"):

@@ -27,6 +27,7 @@ class MatlabHeader:
 
     summary: str
     takes_options: bool
+    gives_position: bool
     flags: frozenset[str]
     data_files: list[str]
     needs: list[Need]
@@ -57,9 +58,17 @@ def read_header(file: Path, contents: bytes) -> MatlabHeader:
         raise InputError(f"{file.name} must start with function H = {file.stem}({', '.join(needed)})")
     comments = re.findall(r"^\s*[%#]+[ \t]*(?!\s*xlsim:)(\w.*)", text, re.MULTILINE)
     takes_options = len(inputs) > len(needed) or "varargin" in inputs
+    # Only by its name can a position be told from a second output that is a support or a count.
+    gives_position = bool(re.match(r"\s*\[\s*\w+[\s,]+pos(ition)?(_m)?\b", signature["outputs"], re.IGNORECASE))
     hint = _hint(file, _code(contents), inputs, needed)
     return MatlabHeader(
-        comments[0].strip() if comments else "", takes_options, frozenset(flags), data_files, needs, hint
+        comments[0].strip() if comments else "",
+        takes_options,
+        gives_position,
+        frozenset(flags),
+        data_files,
+        needs,
+        hint,
     )
 
 

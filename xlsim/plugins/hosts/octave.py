@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from xlsim.errors import InputError
-from xlsim.estimators.binding import BadEstimateError, Timed, as_estimate
+from xlsim.estimators.binding import BadEstimateError, Timed, as_estimate, median_position
+from xlsim.estimators.protocol import Estimate
 from xlsim.files import stamp
 from xlsim.physics.arrays import System
 from xlsim.physics.channel import Channel
@@ -101,13 +102,19 @@ class OctaveHost(Host):
 
     def _estimate(self, job: Job, obs: Observation, truth: Channel | None) -> Timed:
         measured = {name: value for name, value in vars(obs).items() if name != "system"}
-        request = {"task": "estimate", "job": job.number, "obs": measured}
+        outputs = 1 + self._header.gives_position
+        request = {"task": "estimate", "job": job.number, "obs": measured, "outputs": outputs}
         request |= {"truth": {"H": truth.H}} if truth else {}
         matrices, seconds = self._ask(request, job.time_limit_s, partial(self._dictionary, obs))
-        if len(matrices) == 1:
-            return Timed(matrices[0], seconds)
+        calls = [
+            Estimate(H, position_m=next(iter(rest), None)) for H, *rest in zip(*[iter(matrices)] * outputs, strict=True)
+        ]
+        if len(calls) == 1:
+            return Timed(calls[0], seconds)
         narrow = obs.system.subcarrier(0)
-        return Timed(np.array([as_estimate(matrix, narrow).H for matrix in matrices]), seconds)
+        parts = [as_estimate(each, narrow) for each in calls]
+        position = median_position([part.position_m for part in parts])
+        return Timed(Estimate(np.array([part.H for part in parts]), position_m=position), seconds)
 
     def _dictionary(self, obs: Observation, question: str) -> bytes:
         """The answer to xlsim_dictionary.m, so that both languages get the same atoms."""

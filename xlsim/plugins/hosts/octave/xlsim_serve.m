@@ -62,11 +62,11 @@ function write_reply(name, text, seconds, H)
 end
 
 function [H, seconds, problem] = estimate(name, home, job, request)
-  % One call for each of the job's systems: the whole band's, or each subcarrier's.
+  % One call for each of the job's systems: the whole band's, or each subcarrier's. H has a column of outputs for each.
   calls = numel(job.systems);
   number = job.number;
   xlsim_dictionary();
-  H = cell(1, calls); seconds = 0; problem = ''; rung = time();
+  H = cell(request.outputs, calls); seconds = 0; problem = ''; rung = time();
   for m = 1:calls
     inputs = {request.obs};
     inputs{1}.system = job.systems{m};
@@ -85,13 +85,15 @@ function [H, seconds, problem] = estimate(name, home, job, request)
       rung = time();
     end
     start = tic();
-    returned = feval(name, inputs{:}, job.options{:});
+    [H{:, m}] = feval(name, inputs{:}, job.options{:});
     seconds = seconds + toc(start);
-    if ~(isnumeric(returned) || islogical(returned))
-      [H, problem] = deal({}, ['returned ' class(returned) ', not a matrix']);
+  end
+  for at = 1:numel(H)
+    if ~(isnumeric(H{at}) || islogical(H{at}))
+      [H, problem] = deal({}, ['returned ' class(H{at}) ', not a matrix']);
       return
     end
-    H{m} = full(double(returned));
+    H{at} = full(double(H{at}));
   end
   seconds = seconds - xlsim_dictionary();
 end
