@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,7 @@ def simulated(trials, name=None, change=None, rivals=("sbl",), **overrides):
     return Case(trials, draw, rivals)
 
 
-def recorded(matrices, snr, system, repeats=1, sources=None, **overrides):
+def recorded(matrices, snr, system, repeats=1, sources=None, rivals=("ls", "sbl"), **overrides):
     """Matrices of shape (link, subcarrier, rx, tx), each with unit power, through orthogonal pilots."""
 
     def draw(seed, number):
@@ -49,7 +50,12 @@ def recorded(matrices, snr, system, repeats=1, sources=None, **overrides):
         H /= np.sqrt(np.mean(np.abs(H) ** 2))
         return H, observe(obs.system, H, obs.W, obs.F, obs.noise_var, np.random.default_rng([seed, number]), obs.noise)
 
-    return Case(repeats * len(matrices), draw, ("ls", "sbl"), sources)
+    return Case(repeats * len(matrices), draw, rivals, sources)
+
+
+def without_variance(draw, seed, number):
+    H, obs = draw(seed, number)
+    return H, replace(obs, noise_var=None)
 
 
 def end(antennas, beams, **more):
@@ -182,10 +188,12 @@ def recordings(folder):
         for name in ("intel5300", "atheros"):
             system = {"rx": end(3, 2 if share < 1 else 3), "tx": end(2, 2), **band(wifi[name].shape[1], 1.8e7, 2.437e9)}
             yield f"real/{name}/{label}/{snr}", recorded(wifi[name][::4], snr, system)
+    as_it_is = recorded(office["H"], np.inf, described(office, 1), sources=office["source_m"], rivals=())
+    yield "real/office/as-it-is", replace(as_it_is, draw=partial(without_variance, as_it_is.draw))
     system = described(close, 0.5)
     yield "real/close-paths/20", recorded(close["H"][None], 20, system, 6, **{"pilots.design": "random"})
     system = tiles((28.5, 32.5)) | band(4, 3e10, 3e11)
-    yield "real/thz-tiles/20", recorded(load("thz-tiles")["H"], 20, system, **{"pilots.design": "random"})
+    yield "real/thz-tiles/20", recorded(load("thz-tiles")["H"], 20, system, rivals=(), **{"pilots.design": "random"})
 
 
 def all_cases(folder=None):

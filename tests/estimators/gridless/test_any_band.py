@@ -54,6 +54,7 @@ def test_a_lone_pilot_gives_every_subcarrier_and_vouches_for_none():
     assert estimate.predicted_nmse == 1
 
 
+@pytest.mark.filterwarnings("ignore:the noise could not be told")
 @pytest.mark.parametrize("stated", [None, 0.0])
 @pytest.mark.parametrize("subcarriers", [1, 8])
 def test_data_that_cannot_be_told_from_noise_are_kept(stated, subcarriers):

@@ -10,8 +10,10 @@ from xlsim.estimators.gridless.detection.lattice_scan import LatticeScan
 from xlsim.estimators.gridless.profiles.equations import equations
 from xlsim.estimators.gridless.remainder.beamspace import Beamspace
 from xlsim.estimators.gridless.remainder.cell_map import cell_map
+from xlsim.estimators.gridless.remainder.dense import delay_profile, flat_profile
+from xlsim.estimators.gridless.remainder.eigenbeams import Eigenbeams
 from xlsim.estimators.gridless.remainder.posterior import Weighting, posterior_mean
-from xlsim.estimators.gridless.remainder.white import Eigenbeams
+from xlsim.estimators.gridless.waves.band import Band
 from xlsim.estimators.gridless.waves.fitting import Fit
 from xlsim.estimators.gridless.waves.inner_products import as_rows
 from xlsim.estimators.gridless.waves.space import WaveSpace
@@ -90,19 +92,38 @@ def test_a_profiles_equations_give_its_misfit(view, axis):
 
 def test_the_cells_posterior_mean_is_the_dense_one(view):
     rng, grid, beams = np.random.default_rng(3), Beamspace(view.space), Eigenbeams(view)
-    cells, energies = cell_map(grid, beams)
-    chosen, powers = rng.choice(energies.size, 6, replace=False), np.zeros(energies.shape, np.float32)
+    band = view.space.band
+    ramps = band.ramps(band.delays(grid.delays) if len(band) > 1 else np.zeros(1))
+    cells, shape = cell_map(grid, beams, ramps.astype(np.complex64)), [len(axis.overlaps) for axis in grid.axes]
+    energies = np.outer(cells.energies, np.full(grid.delays, len(band), np.float32)).reshape(shape)
+    chosen, powers = rng.choice(energies.size, 6, replace=False), np.zeros(shape, np.float32)
     powers.flat[chosen] = rng.uniform(0.1, 1, 6)
-    units = [np.eye(1, energies.size, index, np.complex64).reshape(energies.shape) for index in chosen]
-    design = np.array([beams.turned(through_pilots(view, grid.at_antennas(unit))).ravel() for unit in units]).T
+    units = [np.eye(1, energies.size, index, np.complex64).reshape(shape) for index in chosen]
+    design = np.array([beams.turned(through_pilots(view, grid.at_antennas(unit, ramps))).ravel() for unit in units]).T
     np.testing.assert_allclose(energies.flat[chosen], np.linalg.norm(design, axis=0) ** 2, rtol=1e-3)
 
-    data, variances = complex_normal(rng, *view.shape).astype(np.complex64), 0.1 + 0.2 * beams.gains
+    data = complex_normal(rng, len(beams.gains), len(band)).astype(np.complex64)
+    variances = 0.1 + 0.2 * beams.gains * np.ones(len(band))
     weighting = Weighting(variances, np.zeros((0, data.size), np.complex64))
     mean, _ = posterior_mean(cells, weighting, data, (powers, energies), powers.astype(np.complex64), (0, 20))
     covariance = design * powers.flat[chosen] @ design.conj().T + np.diag(variances.ravel())
     expected = powers.flat[chosen] * (design.conj().T @ np.linalg.solve(covariance, data.ravel()))
     np.testing.assert_allclose(mean.flat[chosen], expected, atol=1e-3 * np.abs(expected).max())
+
+
+def test_dense_multipaths_evidence_and_prediction_are_the_literal_ones():
+    rng, wanted = np.random.default_rng(5), Band(np.sort(np.random.default_rng(6).uniform(-1, 1, 16)))
+    pilots, gains = Band(wanted.shifts[::2]), rng.uniform(0.2, 2, (12, 1))
+    delays = pilots.delays(2 * round(pilots.cells))
+    data = complex_normal(rng, 12, 2) @ pilots.ramps(delays[[3, 5]]).T + 0.1 * complex_normal(rng, 12, 8)
+    dense = delay_profile(flat_profile(gains, data, 0.01, 1e-9, 0), gains, data, pilots.ramps(delays), 0)
+    profile = wanted.ramps(delays) * dense.powers @ wanted.ramps(delays).conj().T + dense.white * np.eye(16)
+    covariances = 0.01 * np.eye(8) + gains[:, :, None] * profile[::2, ::2]
+    weighted = np.linalg.solve(covariances, data[:, :, None])[:, :, 0]
+    cost = np.vdot(data, weighted).real + np.linalg.slogdet(covariances)[1].sum()
+    assert dense.cost(gains, data) - dense.price == pytest.approx(cost)
+    mean = dense.mean(dense.into_basis(data) / dense.variances(gains), wanted.ramps(delays), wanted.places(pilots))
+    np.testing.assert_allclose(mean, weighted @ profile[:, ::2].T, atol=1e-8)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

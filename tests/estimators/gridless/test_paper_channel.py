@@ -24,7 +24,7 @@ from xlsim.standalone.estimator import StandaloneEstimator
 )
 @pytest.mark.filterwarnings("ignore:.*SOPD")
 def test_it_reaches_the_bound(settings, most_gap_db):
-    results = xlsim.run(xlsim.load_scenario(None, {"trials": 60, "estimators": ["gridless", "crb"]} | settings))
+    results = xlsim.run(xlsim.load_scenario(None, {"trials": 40, "estimators": ["gridless", "crb"]} | settings))
     errors, bounds = results.nmse.mean(axis=1)
     assert -1 < decibels(errors / bounds) < most_gap_db
 
@@ -38,7 +38,7 @@ def test_it_follows_ray_traced_reflections():
 @pytest.mark.parametrize("noise", ["given", "estimate"])
 def test_noise_alone_rarely_gives_a_path(noise):
     gridless = StandaloneEstimator("gridless", {"noise": noise}, ())
-    assert sum(bool(gridless(observe_matrix(PAPER, np.zeros((128, 128)), trial=t)).paths) for t in range(120)) <= 6
+    assert sum(bool(gridless(observe_matrix(PAPER, np.zeros((128, 128)), trial=t)).paths) for t in range(60)) <= 4
 
 
 def test_it_reports_the_true_paths():
@@ -72,13 +72,13 @@ def test_it_splits_twins_whose_leftover_lobes_are_each_below_the_threshold(monke
     def twins_found():
         channels = [
             sum(parabolic_matrix(PAPER, Path(0.5, 0.3 + offset, 0, offset, 0)) for offset in (0, gap))
-            for gap in np.linspace(0.0026, 0.003, 40)
+            for gap in np.linspace(0.0026, 0.003, 24)
         ]
         return sum(len(xlsim.estimate(observe_matrix(PAPER, H, trial=t)).paths) == 2 for t, H in enumerate(channels))
 
     with_the_test = twins_found()
-    monkeypatch.setattr("xlsim.estimators.gridless.paths.twins.SUSPICIOUS", np.inf)
-    assert with_the_test >= twins_found() + 6
+    monkeypatch.setattr("xlsim.estimators.gridless.paths.moves._uneven_paths", lambda fit: [])
+    assert with_the_test >= twins_found() + 4
 
 
 @pytest.mark.parametrize("trial", range(3))

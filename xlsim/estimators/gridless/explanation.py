@@ -1,88 +1,79 @@
 """Everything that was found, and the `Estimate` that it makes."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from xlsim.estimators.gridless.paths.reporting import fitted_paths, soaked_noise
+from xlsim.estimators.gridless.paths.reporting import fitted_paths, is_physical
 from xlsim.estimators.gridless.waves.fitting import Fit
 from xlsim.estimators.gridless.waves.view import View
 from xlsim.estimators.protocol import Estimate
 from xlsim.physics.metrics import energy
-from xlsim.physics.ndarrays import Complexes
-
-# The measurements have unit energy, and random beams seldom hide a channel by more than this factor.
-MOST_HIDDEN = 4.0
+from xlsim.physics.ndarrays import Complexes, Reals
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """In the search's units.
+    """In the search's units. Channels have the shape (rx antennas, tx antennas, wanted subcarriers).
 
     Attributes:
-        fit, gains: The paths, or None, and their gains.
-        remainder: Shape (rx antennas, tx antennas, subcarriers); None if there is none.
-        noise: The level that the paths are estimated against.
-        error: The expected squared error of all but the paths.
+        fit, gains, levels: The paths, or None; their gains; and the variance of all else where each lies.
+        remainder: None if there is none.
+        error: The expected squared error.
     """
 
     view: View
     fit: Fit | None
     gains: Complexes
+    levels: Reals
     remainder: Complexes | None
-    noise: float
     error: float
 
-    @property
-    def squared_error(self) -> float:
-        """What is expected of the whole estimate."""
-        soaked = sum(profile.error for profile in self.view.shared if profile)
-        soaked += sum(map(soaked_noise, self.fit.waves)) if self.fit else 0
-        return self.error + soaked * self.noise * self.view.unseen
+    @cached_property
+    def in_paths(self) -> Complexes:
+        space = self.view.space
+        if self.fit:
+            return self.view.channel(self.fit.waves, self.gains, space.wanted)
+        return np.zeros((*space.system.channel_shape[-2:], len(space.wanted)), complex)
 
     @property
-    def is_implausible(self) -> bool:
-        """Whether it has far more energy than the beams' share of it suggests, having fitted what they barely see."""
-        channel = (
-            self.view.channel(self.fit.waves, self.gains, self.view.space.wanted) if self.fit else np.zeros(1, complex)
-        )
-        return energy(channel if self.remainder is None else channel + self.remainder) > MOST_HIDDEN * self.view.unseen
-
-    def averaged(self, pathless: "Explanation", weight: float) -> "Explanation":
-        """This one times `weight`, and the rest from an explanation without paths."""
-        parts = [
-            share * each.remainder
-            for share, each in ((weight, self), (1 - weight, pathless))
-            if each.remainder is not None
-        ]
-        remainder, error = (
-            sum(parts[1:], parts[0]) if parts else None,
-            weight * self.error + (1 - weight) * pathless.error,
-        )
-        return replace(self, gains=weight * self.gains, remainder=remainder, error=error)
+    def channel(self) -> Complexes:
+        return self.in_paths if self.remainder is None else self.in_paths + self.remainder
 
     def estimate(self, scale: float, limit_reached: bool) -> Estimate:
         """With the observation's axes, and times `scale`."""
-        fit, space = self.fit, self.view.space
-        shape = (len(space.wanted), *space.system.channel_shape[-2:])[len(space.wanted) == 1 :]
 
-        def as_channel(values: Complexes) -> Complexes:
-            return np.ascontiguousarray(values.transpose(2, 0, 1)).reshape(shape)
+        def turned(values: Complexes) -> Complexes:
+            return np.multiply(values.transpose(2, 0, 1) if values.shape[2] > 1 else values[:, :, 0], scale, order="C")
 
-        gains = scale * self.gains
-        channel = as_channel(self.view.channel(fit.waves, gains, space.wanted)) if fit else np.zeros(shape, complex)
-        in_paths, in_remainder, remainder = energy(channel), 0.0, None
-        if self.remainder is not None:
-            remainder = as_channel(scale * self.remainder)
-            channel += remainder
-            in_remainder = energy(remainder)
-        error, parts = scale**2 * self.squared_error, in_paths + in_remainder
+        channel, listed, remainder = self.channel, self.in_paths, self.remainder
+        if self.fit and not all(kept := [is_physical(self.view.space, seen) for seen in self.fit.seen]):
+            listed = self.view.channel(self.fit.waves, self.gains * kept, self.view.space.wanted)
+            remainder = channel - listed
+        in_paths, in_remainder = energy(listed), 0.0 if remainder is None else energy(remainder)
+        parts = in_paths + in_remainder
         return Estimate(
-            channel,
-            fitted_paths(fit, gains) if fit else (),
-            predicted_nmse=error / ((in_paths if remainder is None else energy(channel)) + error) if parts else 1.0,
+            turned(channel),
+            fitted_paths(self.fit, scale * self.gains, self.levels) if self.fit else (),
+            predicted_nmse=self.error / ((energy(channel) if in_remainder else in_paths) + self.error)
+            if parts
+            else 1.0,
             path_share=in_paths / (parts or 1),
             remainder_share=in_remainder / (parts or 1),
             limit_reached=limit_reached,
-            remainder=remainder,
+            remainder=None if remainder is None else turned(remainder),
         )
+
+
+def averaged(explanations: list[Explanation], weights: Reals) -> Explanation:
+    """The posterior mean, with the likeliest one's paths. Their disagreement adds to the error."""
+    likeliest = explanations[int(weights.argmax())]
+    if len(explanations) == 1:
+        return likeliest
+    channels = np.array([each.channel for each in explanations])
+    mean = np.tensordot(weights, channels, 1)
+    error = weights @ [
+        each.error + energy(channel - mean) for each, channel in zip(explanations, channels, strict=True)
+    ]
+    return replace(likeliest, remainder=mean - likeliest.in_paths, error=float(error))

@@ -15,7 +15,7 @@ from xlsim.estimators.completion import completed
 from xlsim.estimators.gridless.detection.forms import make_view
 from xlsim.estimators.gridless.detection.lines import coarse_shape
 from xlsim.estimators.gridless.detection.peaks import DEFAULT_MAX_PATHS
-from xlsim.estimators.gridless.detection.scan import nearest_covered, scan_size
+from xlsim.estimators.gridless.detection.scan import AFFORDABLE_SCAN, scan_size
 from xlsim.estimators.gridless.paths.settling import tolerance_for
 from xlsim.estimators.gridless.solver import Solver
 from xlsim.estimators.gridless.waves.space import WaveSpace
@@ -27,8 +27,6 @@ from xlsim.physics.blocks import Beamformer
 from xlsim.physics.metrics import energy
 from xlsim.physics.observation import Observation, whiten
 
-# Refinement pulls in any source whose curvature is this many radians at the edge, on the grid or not.
-PULL_IN_RADIANS = 4.0
 # The first, rough fits need waves no more exact than this.
 FIRST_TOLERANCE = 2e-4
 
@@ -79,9 +77,7 @@ class Gridless(Method[GridlessOptions]):
         return estimate
 
     def covered_distance(self) -> float:
-        space = self._space
-        curved = max((space.edge_phases[term] / 2 for term in space.family.curvatures), default=0)
-        return min(space.min_distance if space.is_between_lines else nearest_covered(space), curved / PULL_IN_RADIANS)
+        return self._space.nearest
 
     def memory_bytes(self) -> float:
         space, system = self._space, self.setup.system
@@ -92,7 +88,7 @@ class Gridless(Method[GridlessOptions]):
             return needed + sum(scan_bytes(end, *coarse_shape(end, space.min_distance)) for end in ends)
         # A wave and its derivatives are held at the antennas for a dozen frequencies or so.
         needed += entries * space.family.size * (64 + 24.0 * min(system.subcarriers, 12))
-        return needed + 32 * scan_size(space, nearest_covered(space))
+        return needed + 32 * max(scan_size(space, space.min_distance), AFFORDABLE_SCAN)
 
 
 def _ascending(system: System) -> System:

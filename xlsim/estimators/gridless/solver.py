@@ -1,86 +1,73 @@
-"""The steps from whitened measurements to their explanation."""
-
-from dataclasses import replace
-
-import numpy as np
-from scipy.special import expit
+"""The steps from whitened measurements to their explanation, as docs/gridless.md numbers them."""
 
 from xlsim.estimators.gridless.detection.peaks import PathSearch
 from xlsim.estimators.gridless.explanation import Explanation
-from xlsim.estimators.gridless.paths.evidence import Evidence
+from xlsim.estimators.gridless.paths.evidence import EXCESS, Evidence
 from xlsim.estimators.gridless.paths.faint import with_faint_peaks
-from xlsim.estimators.gridless.paths.pursuit import Pursuit
-from xlsim.estimators.gridless.remainder.account import Account
+from xlsim.estimators.gridless.paths.neighbourhood import excess_around
+from xlsim.estimators.gridless.paths.pursuit import Paths, Pursuit
+from xlsim.estimators.gridless.paths.rays import above_dense, sharp_paths
+from xlsim.estimators.gridless.paths.reporting import total_soaked
+from xlsim.estimators.gridless.remainder.account import WHITE_PRICE
 from xlsim.estimators.gridless.remainder.beamspace import Beamspace
-from xlsim.estimators.gridless.remainder.choice import best_account, has_remainder
-from xlsim.estimators.gridless.remainder.diffuse import DiffuseSearch
-from xlsim.estimators.gridless.remainder.white import Eigenbeams
+from xlsim.estimators.gridless.remainder.comparison import Comparison
+from xlsim.estimators.gridless.remainder.dense import flat_profile
+from xlsim.estimators.gridless.remainder.eigenbeams import Eigenbeams
+from xlsim.estimators.gridless.waves.fitting import Fit
 from xlsim.estimators.gridless.waves.space import WaveSpace
-from xlsim.estimators.gridless.waves.view import View
+from xlsim.estimators.gridless.waves.view import RX, TX, View
+from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes
 
-# An account is in doubt unless it expects under this share of the error that a white channel would leave.
-DOUBTFUL_ERROR = 0.25
-# Or if it takes up more than this share of the measurements.
-DOUBTFUL_USE = 0.12
-# It then must gain this many times the evidence that any of up to so many scrambled copies of the data do.
-MARGIN, MOST_SCRAMBLES = 2.0, 3
-# One copy is enough if the gain is this many times its gain and a path's price together.
-SURE_MARGIN = 8.0
-# A single vector has no rank to mislead, so it needs no copy once the gain is this many times a path's price.
-SURE_VECTOR = 3.0
-# Below the clear gain, in nats, an account is averaged with the white one by its odds, which are even at the other.
-CLEAR_GAIN, EVEN_GAIN = 6.0, 0.7
+# Paths are beyond doubt if one has this many thresholds, and they take up less than a share of all but a few beams.
+TRUSTED_STRENGTH, TRUSTED_SHARE, FEW_BEAMS = 6.0, 0.2, 32
 
 
 class Solver:
     """Holds the work that no trial changes."""
 
     def __init__(self, space: WaveSpace, false_alarm: float, max_paths: int) -> None:
-        self._paths, self._diffuse = PathSearch(space, false_alarm, max_paths), DiffuseSearch(Beamspace(space))
+        self._paths, self._grid = PathSearch(space, false_alarm, max_paths), Beamspace(space)
 
     def explain(self, view: View, measurements: Complexes, noise: float | None) -> tuple[Explanation, bool]:
         """The explanation, and whether a limit on the work was reached."""
-        evidence = Evidence(measurements, noise, self._paths.threshold)
-        pursuit = Pursuit(self._paths, view, measurements, evidence)
+        evidence, view.effort.most = Evidence(measurements, noise, self._paths.threshold), self._paths.most_effort
+        comparison = Comparison(self._grid, view, measurements, evidence)
+        pursuit = Pursuit(self._paths, view, measurements, evidence, comparison.is_outdone)
         found = pursuit.run()
-        if found.fit and not has_remainder(found, found.fit, evidence):
+        is_noise = found.ending == "noise" and not found.has_rays and _looks_like_noise(found, evidence)
+        if is_noise and found.fit and _is_beyond_doubt(found.fit, evidence):
             return with_faint_peaks(pursuit.finder, found.fit, found.last_peak, evidence.threshold), False
-        account, gain = best_account(self._diffuse, found, measurements, evidence, pursuit.settler)
-        explanation = account.explanation()
-        if gain > 0:
-            white = Account(self._diffuse, view, measurements, None, evidence, cells=False)
-            is_doubtful = explanation.squared_error > DOUBTFUL_ERROR * white.error or account.used > DOUBTFUL_USE
-            if is_doubtful and (explanation.is_implausible or self._is_chance(view, measurements, evidence, gain)):
-                explanation = white.explanation()
-            elif gain < CLEAR_GAIN:
-                explanation = explanation.averaged(white.explanation(), expit(gain - EVEN_GAIN))
-        if noise is None and explanation.fit is None and explanation.remainder is None:
-            return self._all_signal(view, measurements), False
-        if noise is None and gain < CLEAR_GAIN:
-            explanation = explanation.averaged(self._all_signal(view, measurements), expit(gain - CLEAR_GAIN))
-        return explanation, found.ending == "limit"
 
-    def _all_signal(self, view: View, measurements: Complexes) -> Explanation:
-        """Nothing tells noise from channel, so the data are kept. The forecast says that all may be noise."""
-        evidence = Evidence(measurements, 0.0, self._paths.threshold)
-        white = Account(self._diffuse, view, measurements, None, evidence, cells=False).explanation()
-        return replace(white, error=white.error + view.unseen)
+        sharp, strong = (
+            (found.fit and sharp_paths(found.fit)),
+            (found.fit and above_dense(found.fit, evidence.threshold)),
+        )
+        # Paths that leave no peak are an account as they stand.
+        others = [strong, found.fit if found.ending == "noise" else None]
+        if sharp and (sharp is not found.fit or found.ending != "noise"):
+            others = [None if each is sharp else each for each in others]
+            sharp = pursuit.settler.settle(sharp)
+        return comparison.explanation(sharp, [each for each in others if each], is_noise), found.ending == "limit"
 
-    def _is_chance(self, view: View, measurements: Complexes, evidence: Evidence, gain: float) -> bool:
-        """Whether data of the same rank, with no waves in it, would gain about as much.
 
-        A channel of low rank has high peaks even where the antennas are not where they are said to be.
-        """
-        if sum(size > 1 for size in view.shape) < 2 and gain > SURE_VECTOR * evidence.threshold:
+def _is_beyond_doubt(fit: Fit, evidence: Evidence) -> bool:
+    """Whether the paths are too strong and too few to be imitating anything else."""
+    is_strong = fit.energies.max() > TRUSTED_STRENGTH * evidence.threshold * fit.noise
+    return bool(is_strong and total_soaked(fit) < TRUSTED_SHARE * (fit.view.shape[RX] * fit.view.shape[TX] - FEW_BEAMS))
+
+
+def _looks_like_noise(found: Paths, evidence: Evidence) -> bool:
+    """Whether the residual shows nothing more, as a whole or around its highest peak."""
+    peak, floor = found.last_peak, evidence.least_noise * evidence.size
+    if (misfit := energy(peak.residual)) < floor:
+        return True
+    if evidence.stated_noise is None or evidence.excess(misfit, total_soaked(found.fit) if found.fit else 0) > 0:
+        beams, stated = Eigenbeams(peak.view), evidence.stated_noise
+        may_overrule = bool(stated) and not any(peak.view.shared)
+        flat = flat_profile(
+            beams.gains, beams.turned(peak.residual), stated, evidence.least_noise, WHITE_PRICE, may_overrule
+        )
+        if flat.white or flat.noise == stated:
             return False
-        beams, rng = Eigenbeams(view), np.random.default_rng(0)
-        for _ in range(MOST_SCRAMBLES):
-            scrambled, view.effort.spent = view.as_matrix(beams.scrambled(measurements.reshape(view.shape), rng)), 0
-            pursuit = Pursuit(self._paths, view, scrambled, evidence)
-            _, chance = best_account(self._diffuse, pursuit.run(), scrambled, evidence, pursuit.settler)
-            if MARGIN * chance > gain:
-                return True
-            if gain > SURE_MARGIN * (chance + evidence.threshold):
-                break
-        return False
+    return excess_around(peak.view, peak.terms, peak.residual, EXCESS) < max(peak.captured, floor)

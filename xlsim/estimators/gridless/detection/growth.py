@@ -1,9 +1,11 @@
-"""A starting point for strongly coupled waves, of which no outer product captures much.
+"""A start for waves so near that no point of the grid resembles them.
 
-Over a small central patch of both arrays every wave is nearly an outer product. The strongest is found there, and
-followed as the patch doubles: each fit is close enough to start the next.
+Over a small patch of both arrays every wave is nearly plane. The strongest is found on the central patch, and followed
+as that doubles: each fit is close enough to start the next. Tiles far apart have no centre to grow from, so there the
+sphere is found whose slopes are those of the plane waves between each pair of tiles.
 """
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,81 +15,179 @@ from xlsim.estimators.gridless.detection.scan import Grid
 from xlsim.estimators.gridless.paths.selection import choose_models
 from xlsim.estimators.gridless.waves.fitting import Fit, refine
 from xlsim.estimators.gridless.waves.space import WaveSpace
-from xlsim.estimators.gridless.waves.view import View, Wave
+from xlsim.estimators.gridless.waves.view import View, Wave, first_wave
 from xlsim.physics.arrays import AntennaArray
 from xlsim.physics.blocks import Beamformer
 from xlsim.physics.layouts import Layout
 from xlsim.physics.metrics import energy
-from xlsim.physics.ndarrays import Complexes, Indices
+from xlsim.physics.ndarrays import Complexes, Indices, Reals
+from xlsim.physics.wave_derivatives import wavefront
 
-# An outer product captures most of a wave whose coupling stays below this many radians at the corners.
-MILD_COUPLING = 4.0
-# In the smallest patch, a source at the grid's least distance has no more coupling than this.
-FLAT_COUPLING = 1.5
-LEAST_ANTENNAS = 16
-# The smallest patch suits nearer waves and the next one weaker waves, so a start is grown from each.
-STARTS = 2
+# A grid serves waves with up to so many radians of coupling, and of curvature, at the patch's corners.
+FLAT_COUPLING, MOST_CURVATURE = 1.5, 12.0
+LEAST_ANTENNAS = 8
 
 
 @dataclass(frozen=True)
 class Patch:
-    """A central part of both arrays, which of their `antennas` it has, and a `grid` if waves start from it."""
+    """Parts of the two arrays, with the `antennas` of each place where they lie: the centre, or pairs of tiles."""
 
     space: WaveSpace
-    antennas: tuple[Indices, Indices]
-    grid: Grid | None = None
+    grid: Grid
+    antennas: list[tuple[Indices, Indices]]
 
 
-def central_patches(space: WaveSpace) -> list[Patch]:
-    """Ever larger central parts of the arrays; none if the coupling is mild anyway."""
-    patches: list[Patch] = []
-    kept = [np.arange(len(offsets)) for offsets in space.offsets]
-    while space.coupling_phases.sum() / space.min_distance > (FLAT_COUPLING if patches else MILD_COUPLING):
-        (rx, rows), (tx, columns) = _halved(space.system.rx), _halved(space.system.tx)
+def reach(space: WaveSpace) -> float:
+    """The nearest source that a grid on these arrays can serve."""
+    curvature = space.edge_phases[space.family.curvatures].max(initial=0) / 2
+    return float(max(space.coupling_phases.max() / FLAT_COUPLING, curvature / MOST_CURVATURE, 1e-9))
+
+
+def osculating_spheres(space: WaveSpace, terms: Reals) -> list[Wave]:
+    """For a source within an aperture or so of the only array, whose wave a parabola matches in one part alone.
+
+    Each sphere has the parabola's slope and curvature at one place along the array.
+    """
+    if space.is_two_ended or not space.family.curvatures:
+        return []
+    end, offsets = next(pair for pair in zip(space.family.ends, space.offsets, strict=True) if pair[0].direction)
+    bend, corner, spheres = end.sign * terms[end.curvature[0]], np.abs(offsets).max(axis=0), []
+    for shares in itertools.product((-0.7, 0, 0.7), repeat=len(corner)) if 8 * bend * corner.max() > 1 else ():
+        slope = end.sign * terms[list(end.direction)] + 2 * bend * corner * shares
+        if (across := 1 - slope @ slope) > 0:
+            distance = (1 - slope @ slope / len(slope)) / (2 * bend)
+            source = corner * shares - distance * slope
+            inverse = (source @ source + across * distance**2) ** -0.5
+            spheres.append(
+                Wave(space.spherical, np.r_[-end.sign * inverse * source, inverse, terms[list(space.family.delay)]])
+            )
+    return spheres
+
+
+def patches(space: WaveSpace) -> list[Patch]:
+    """Ever larger central parts of the arrays, or their tiles."""
+
+    def patch(places: list[tuple[Indices, Indices]]) -> Patch:
+        rx, tx = (_part(array, kept) for array, kept in zip(arrays, places[0], strict=True))
+        system = replace(space.system, rx=rx, tx=tx)
+        part = WaveSpace(system, max(reach(WaveSpace(system, space.nearest)), space.nearest), expects_near=True)
+        return Patch(part, make_grid(part), places)
+
+    arrays, found = (space.system.rx, space.system.tx), list[Patch]()
+    if len(tiles := list(itertools.product(_tiles(arrays[0]), _tiles(arrays[1])))) > 1:
+        return [patch(tiles)]
+    kept = tiles[0]
+    while reach(found[0].space if found else space) > space.nearest:
+        rows, columns = (each[_central_half(_part(array, each))] for array, each in zip(arrays, kept, strict=True))
         if len(rows) + len(columns) == sum(map(len, kept)):
             break
-        kept = [kept[0][rows], kept[1][columns]]
-        space = WaveSpace(replace(space.system, rx=rx, tx=tx), space.min_distance, expects_near=True)
-        patches.insert(0, Patch(space, (kept[0], kept[1])))
-    return [replace(patch, grid=make_grid(patch.space)) if at < STARTS else patch for at, patch in enumerate(patches)]
+        found.insert(0, patch([kept := (rows, columns)]))
+    return found
 
 
-def _halved(array: AntennaArray) -> tuple[AntennaArray, Indices]:
-    """The central half along each axis. The centre stays, and with it the meaning of every term."""
-    reach = np.abs(array.layout.offsets)
-    inner = np.flatnonzero((reach <= 0.51 * reach.max(axis=0)).all(axis=1))
-    if len(inner) < LEAST_ANTENNAS or not np.array_equal(Layout(array.coordinates[inner]).frame, array.layout.frame):
-        inner = np.arange(array.antennas)
-    return replace(array, layout=Layout(array.coordinates[inner]), rf_chains=1), inner
+def _part(array: AntennaArray, antennas: Indices) -> AntennaArray:
+    coordinates = array.coordinates[antennas]
+    return replace(array, layout=Layout(coordinates - coordinates.mean(axis=0)), rf_chains=1)
 
 
-def grown_waves(patches: list[Patch], view: View, residual: Complexes) -> list[Wave]:
-    """The strongest wave at the centre of the arrays, as grown from each start."""
-    waves: list[Wave] = []
-    for patch in patches:
-        space = patch.space
-        (rows, rx), (columns, tx) = _central(view.rx, patch.antennas[0]), _central(view.tx, patch.antennas[1])
-        narrowed = make_view(space, rx, tx, 1e-2)
-        narrowed.effort = view.effort
-        measurements = narrowed.as_matrix(residual.reshape(view.shape)[np.ix_(rows, columns)])
-        # What the rest of the arrays received counts as noise here.
-        noise = energy(measurements) / measurements.size + 1e-300
-        if patch.grid:
-            terms, _ = patch.grid.detector(rx, tx).peak(measurements, narrowed, space.min_distance)
-            waves.append(Wave(space.coupled, space.coupled.nearest(terms)))
-        for index, wave in enumerate(waves):
-            fit = refine(Fit(narrowed, measurements, [narrowed.see(_within(space, wave))], noise), noise, 10)
+def _keeps_axes(array: AntennaArray, antennas: Indices) -> bool:
+    """Whether these antennas are enough, and span the same axes, so that every term keeps its meaning."""
+    return len(antennas) >= LEAST_ANTENNAS and np.array_equal(_part(array, antennas).layout.frame, array.layout.frame)
+
+
+def _central_half(array: AntennaArray) -> Indices:
+    distances = np.abs(array.layout.offsets)
+    inner = np.flatnonzero((distances <= 0.51 * distances.max(axis=0)).all(axis=1))
+    return inner if _keeps_axes(array, inner) else np.arange(array.antennas)
+
+
+def _tiles(array: AntennaArray) -> list[Indices]:
+    """Up to four alike groups of antennas, with gaps of several spacings between them; or else the whole array."""
+    labels = np.zeros(array.antennas, np.intp)
+    for along in array.layout.offsets.T:
+        places = np.sort(along)
+        labels = labels * array.antennas + np.searchsorted(places[:-1][np.diff(places) > 4 * array.spacing], along)
+    tiles = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    shapes = [_part(array, tile).coordinates for tile in tiles]
+    if not all(
+        each.shape == shapes[0].shape and np.allclose(each, shapes[0], 0, array.wavelength / 50) for each in shapes
+    ):
+        return [np.arange(array.antennas)]
+    chosen = np.unique(np.linspace(0, len(tiles) - 1, 4).round().astype(int))
+    return [tiles[at] for at in chosen] if _keeps_axes(array, tiles[0]) else [np.arange(array.antennas)]
+
+
+def grown_path(parts: list[Patch], path: Fit) -> Fit:
+    """The strongest wave in what `path` was fitted to, as grown from the patches; `path` if that is no better."""
+    view, waves = path.view, list[Wave]()
+    for patch in parts:
+        if len(patch.antennas) > 1:
+            fits = [_strongest(patch, antennas, view, path.measurements, []) for antennas in patch.antennas]
+            waves = [_sphere_through(view.space, patch, fits)]
+        else:
+            fit = _strongest(patch, patch.antennas[0], view, path.measurements, waves)
             # A small patch cannot yet show the coupling that a larger one will need.
             chosen = (choose_models(fit) or fit.waves)[0]
-            waves[index] = fit.waves[0] if chosen.model is space.point else chosen
-    return [_within(view.space, wave) for wave in waves]
+            waves = [fit.waves[0] if chosen.model is patch.space.point else chosen]
+    if not waves:
+        return path
+    grown = path.with_waves([_within(view.space, waves[0])])
+    return min(refine(grown, path.noise), path, key=lambda each: each.cost) if grown.promised_cost < path.cost else path
+
+
+def _strongest(
+    patch: Patch, antennas: tuple[Indices, Indices], view: View, residual: Complexes, waves: list[Wave]
+) -> Fit:
+    """The best fit on one patch, from its grid's peak or from the given waves."""
+    (rows, rx), (columns, tx) = _narrowed(view.rx, antennas[0]), _narrowed(view.tx, antennas[1])
+    narrowed = make_view(patch.space, rx, tx, 1e-2)
+    narrowed.effort = view.effort
+    measurements = narrowed.as_matrix(residual.reshape(view.shape)[np.ix_(rows, columns)])
+    # What the rest of the arrays received counts as noise here.
+    noise = energy(measurements) / measurements.size + 1e-300
+    terms, *_ = patch.grid.detector(rx, tx).peak(measurements, narrowed, patch.space.min_distance)
+    starts = [first_wave(patch.space, terms), *(_within(patch.space, wave) for wave in waves)]
+    fits = [refine(Fit(narrowed, measurements, [narrowed.see(start)], noise), noise / 10, 8) for start in starts]
+    return min(fits, key=lambda fit: fit.cost)
+
+
+def _sphere_through(space: WaveSpace, patch: Patch, fits: list[Fit]) -> Wave:
+    """The spherical wave whose slopes at the tiles come closest to the directions of their fits."""
+    from scipy.optimize import least_squares  # slow to import, and only tiles need it
+
+    family, model, step = space.family, space.spherical, space.system.wavelength / 100
+    centres = np.array(
+        [
+            np.hstack([offsets[tile].mean(axis=0) for offsets, tile in zip(space.offsets, pair, strict=True)])
+            for pair in patch.antennas
+        ]
+    )
+    split, signs = space.offsets[0].shape[1], [end.sign for end in family.ends for _ in end.direction]
+    probes = (centres[:, None] + step * np.eye(len(signs) + 1, len(signs), -1)).reshape(-1, len(signs))
+    table = np.hstack([family.monomials(probe[None, :split], probe[None, split:]) for probe in probes])
+    directions = np.array([fit.seen[0].terms[patch.space.family.directions] for fit in fits])
+
+    def lengths(parameters: Reals) -> Reals:
+        terms, tangent = model.expand(parameters)
+        return wavefront(family, space.system.wavenumber, table, terms, tangent[:, :0])[0].reshape(len(centres), -1)
+
+    def misses(parameters: Reals) -> Reals:
+        excess = lengths(parameters)
+        return np.ravel((excess[:, 1:] - excess[:, :1]) / step * signs - directions)
+
+    start = np.zeros(len(model.free))
+    start[: len(signs)] = np.median(directions, axis=0)
+    parameters = least_squares(misses, start, loss="soft_l1", f_scale=0.01, max_nfev=40).x
+    if family.delay:
+        parameters[-1] = fits[0].seen[0].terms[-1] - lengths(parameters)[0, 0]
+    return Wave(model, parameters)
 
 
 def _within(space: WaveSpace, wave: Wave) -> Wave:
     return Wave(next(model for model in space.prices if model.name == wave.model.name), wave.parameters)
 
 
-def _central(beamformer: Beamformer, antennas: Indices) -> tuple[Indices, Beamformer]:
+def _narrowed(beamformer: Beamformer, antennas: Indices) -> tuple[Indices, Beamformer]:
     """The beams that see the patch, and their weights on it."""
     count, beams, size = beamformer.blocks.shape
     weights = np.zeros((count, beams, len(antennas)), complex)

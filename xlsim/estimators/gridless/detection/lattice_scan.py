@@ -54,7 +54,7 @@ class LatticeScan:
     def __init__(self, offsets: Reals, wavenumbers: Reals, sign: int, min_distance: float) -> None:
         self._offsets, self._wavenumbers, self._sign = offsets, wavenumbers, sign
         self._carrier = carrier = float(wavenumbers.mean())
-        self._step = min(curvature_step(offsets, carrier), 1 / min_distance)
+        self._step, self._first = curvature_step(offsets, carrier), 0.25 / min_distance
         steps, sizes = lattice_shape(offsets, wavenumbers)
         self._sizes, self._corner = np.array(sizes), offsets.min(axis=0)
         cells = np.rint((offsets - self._corner) / steps).astype(np.intp)
@@ -95,13 +95,16 @@ class LatticeScan:
     def parameters(self, atom: int) -> tuple[Reals, float]:
         """The atom's direction cosines, and its curvature in 1/m with this end's sign."""
         curvature, direction = divmod(atom, len(self.directions))
+        return self.directions[direction], self._sign * float(self._bends(curvature + 1)[-1])
+
+    def _bends(self, count: int) -> Reals:
         # Most sources are far, so the first curvature stays close to zero.
-        return self.directions[direction], self._sign * (curvature + 0.25) * self._step
+        return np.asarray(np.arange(count) * self._step + min(self._first, self._step / 4))
 
     def spectra(self, vectors: Complexes, curvatures: int) -> Complexes:
         """From shape (subcarriers, batch, antennas) to (curvatures, subcarriers, batch, bins)."""
         if curvatures > len(self._chirps):
-            phases = np.multiply.outer((np.arange(curvatures) + 0.25) * self._step, self._wavenumbers)
+            phases = np.multiply.outer(self._bends(curvatures), self._wavenumbers)
             self._chirps = phasors(phases[:, :, None, None] * (self._offsets**2).sum(axis=1)).astype(np.complex64)
         placed = dechirped = vectors * self._chirps[:curvatures]
         if not self._is_line:

@@ -99,7 +99,7 @@ class LineDetector:
     def __init__(self, rx_grid: CoarseGrid, tx_grid: CoarseGrid, rx: Beamformer, tx: Beamformer) -> None:
         self._rx, self._tx = _End(rx_grid, rx, True), _End(tx_grid, tx, False)
 
-    def peak(self, residual: Complexes, view: View, distance: float) -> tuple[Reals, float]:
+    def peak(self, residual: Complexes, view: View, distance: float) -> tuple[Reals, float, bool]:
         single = to_single(residual)
         (rows, left), (columns, right) = self._rx.candidates(single), self._tx.candidates(single)
         partial = left @ single
@@ -111,4 +111,4 @@ class LineDetector:
         scores = np.abs(self._rx.around(rx_atom) @ single @ self._tx.around(tx_atom))
         row, column = divmod(int(scores.argmax()), scores.shape[1])
         terms = np.array([*self._rx.point(rx_atom, row), *self._tx.point(tx_atom, column), 0, 0, 0])
-        return terms, float(scores[row, column]) ** 2 * energy(residual)
+        return terms, float(scores[row, column]) ** 2 * energy(residual), False

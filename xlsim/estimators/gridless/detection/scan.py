@@ -22,8 +22,10 @@ from xlsim.search.precision import squared_magnitude, to_single
 SHORTLIST = 128
 LEAST_SHORTLIST, SECOND_SCAN_BINS = 16, 1 << 19
 DELAY_OVERSAMPLING = 4
-# The factors by which a search may reach nearer than asked, if it stays affordable. A cheap one always does.
-EXTENSIONS, AFFORDABLE_SCAN, CHEAP_SCAN = (4, 2), 4e6, 5e4
+# Two paths from one direction look like one with a free gain, so that must take out this many times as much.
+FREE_GAIN = 2.0
+# The first scan, and those after a near path, reach nearer than `min_distance` if they hold no more numbers than this.
+AFFORDABLE_SCAN = 4e5
 # Refining a parameter gives noise this many more chances in each cell.
 AXIS_CHANCES, DELAY_CHANCES = 1.1, 1.2
 # Far-apart tiles have many more lobes than antennas, but noise looks alike on neighbouring lobes.
@@ -39,8 +41,8 @@ class Detector(Protocol):
 
     promising: float
 
-    def peak(self, residual: Complexes, view: View, distance: float) -> tuple[Reals, float]:
-        """The best wave's terms, and the energy that it would take out. Sources are as near as `distance`."""
+    def peak(self, residual: Complexes, view: View, distance: float) -> tuple[Reals, float, bool]:
+        """The best wave's terms, and what it would take out, and `Peak.is_free`. Sources are as near as `distance`."""
 
 
 class Grid(Protocol):
@@ -78,10 +80,11 @@ def scan_size(space: WaveSpace, distance: float) -> float:
     return sum(needs)
 
 
-def nearest_covered(space: WaveSpace) -> float:
-    """The grid reaches nearer than `min_distance` as far as that is affordable."""
-    distances = [space.min_distance / factor for factor in EXTENSIONS]
-    return next((each for each in distances if scan_size(space, each) <= AFFORDABLE_SCAN), space.min_distance)
+def nearest_affordable(space: WaveSpace) -> float:
+    distance = space.min_distance
+    while distance > space.nearest and scan_size(space, max(distance / 2, space.nearest)) <= AFFORDABLE_SCAN:
+        distance = max(distance / 2, space.nearest)
+    return distance
 
 
 class ScanGrid:
@@ -93,8 +96,7 @@ class ScanGrid:
             axis: LatticeScan(space.offsets[axis], wavenumbers, space.family.ends[axis].sign, space.min_distance)
             for axis in axes
         }
-        self.nearest = nearest_covered(space)
-        self.is_cheap = scan_size(space, self.nearest) <= CHEAP_SCAN
+        self.nearest = nearest_affordable(space)
         self.cells = DELAY_CHANCES * space.band.resolved if space.family.delay else 1.0
         for axis, scan in self.scans.items():
             antennas, dimensions = space.offsets[axis].shape
@@ -113,18 +115,23 @@ class ScanDetector:
         # The mean energy of a wave through the pilots stands in for each atom's own.
         self._wave_energy = energy(rx.blocks) * energy(tx.blocks) * grid.space.system.subcarriers
 
-    def peak(self, residual: Complexes, view: View, distance: float) -> tuple[Reals, float]:
+    def peak(self, residual: Complexes, view: View, distance: float) -> tuple[Reals, float, bool]:
         space, data = self._grid.space, to_single(residual).reshape(view.shape)
         if response := view.shared[BAND]:
             data = data * (response.values.conj() / np.sqrt(np.mean(np.abs(response.values) ** 2))).astype(np.complex64)
-        atoms, correlations = self._shortlist(data, max(distance * (not self._grid.is_cheap), self._grid.nearest))
+        atoms, correlations = self._shortlist(data, max(distance, self._grid.nearest))
         delays: Reals = np.zeros(1)
+        # With a free gain, each subcarrier adds its own energy, and costs two noise variances.
+        level, free = self._wave_energy / data.size, view.shape[BAND] * np.vecdot(correlations, correlations).real
         if space.family.delay:
             delays, correlations = space.band.spectrum(correlations, DELAY_OVERSAMPLING)
         scores = squared_magnitude(correlations)
         # A delay beyond the window must make up for the many more chances that noise has there.
-        handicap = math.log(max(float(np.ptp(delays)) / space.band.window, 1)) * self._wave_energy / data.size
+        handicap = math.log(max(float(np.ptp(delays)) / space.band.window, 1)) * level
         best, delay = divmod(int((scores - handicap * (delays > space.band.window)).argmax()), len(delays))
+        is_free = free.max() - 2 * view.shape[BAND] * level > FREE_GAIN * scores[best, delay]
+        if is_free:
+            best, delay = int(free.argmax()), int(scores[free.argmax()].argmax())
         terms = np.zeros(space.family.size)
         terms[list(space.family.delay)] = delays[delay]
         for (axis, scan), chosen in zip(self._grid.scans.items(), atoms, strict=True):
@@ -132,7 +139,11 @@ class ScanDetector:
             direction, curvature = scan.parameters(int(chosen[best]))
             terms[list(end.direction)] = direction
             terms[list(end.curvature)] = [curvature * (i == j) for i, j in end.pairs]
-        return terms, float(scores[best, delay]) * energy(residual) / self._wave_energy
+        return (
+            terms,
+            float(free[best] if is_free else scores[best, delay]) * energy(residual) / self._wave_energy,
+            is_free,
+        )
 
     def _shortlist(self, data: Complexes, distance: float) -> tuple[list[Indices], Complexes]:
         """Candidates' atoms at each scanned end, and their correlations, shape (candidates, subcarriers)."""

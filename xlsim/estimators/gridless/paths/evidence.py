@@ -1,15 +1,16 @@
 """The noise level that a fit is judged against, and which of two fits the data prefer."""
 
+import math
+
 import numpy as np
 
-from xlsim.estimators.gridless.paths.neighbourhood import neighbour_count
+from xlsim.estimators.gridless.paths.neighbourhood import twin_count
 from xlsim.estimators.gridless.paths.reporting import soaked_noise
 from xlsim.estimators.gridless.paths.selection import penalty
-from xlsim.estimators.gridless.paths.twins import TWIN_CREDIT, twin_count
 from xlsim.estimators.gridless.waves.fitting import Fit
 from xlsim.estimators.gridless.waves.view import RX, TX
 from xlsim.physics.metrics import energy
-from xlsim.physics.ndarrays import Complexes
+from xlsim.physics.ndarrays import Complexes, Reals
 
 # Double precision resolves misfits down to about this share of the measurements' energy, per measurement.
 NOISE_FLOOR = 1e-10
@@ -17,10 +18,12 @@ NOISE_FLOOR = 1e-10
 TRUSTED_MEASUREMENTS = 1024
 # A path takes about this many complex measurements' worth of noise out of the residual.
 PER_PATH = 3
-# Once two paths are close, more are looked for in a few hundred cells, and need this much less than the threshold.
-NEIGHBOUR_CREDIT = 5.0
-# The first visible region of a scene must gain this much more, in noise variances, since twins look much like one.
-SHADOWS_PRICE = 10.0
+# Standard deviations by which an energy must pass the noise to be more than noise.
+EXCESS = 3.0
+# A twin is looked for in a few cells only, so it need gain only this many noise variances.
+TWIN_PRICE = 9.0
+# The first visible region of a scene must gain this much more, since twins look much like one.
+SHADOWS_PRICE = 5.0
 
 
 class Evidence:
@@ -35,7 +38,6 @@ class Evidence:
         self.size, self.total = measurements.size, energy(measurements)
         self.least_noise = NOISE_FLOOR * self.total / self.size
         self.stated_noise, self.threshold = stated_noise, threshold
-        self.neighbour_threshold = max(threshold - NEIGHBOUR_CREDIT, threshold / 2)
 
     def measured_noise(self, misfit: float, paths: int) -> float:
         return max(misfit / max(self.size - PER_PATH * paths, self.size / 4), self.least_noise)
@@ -51,6 +53,10 @@ class Evidence:
             return measured
         return max(self.stated_noise, measured * min(1, self.size / TRUSTED_MEASUREMENTS))
 
+    def excess(self, misfit: float, soaked: float = 0.0) -> float:
+        """The part of a misfit that the stated noise cannot account for, if a fit has `soaked` up some of that."""
+        return misfit - (self.size - soaked + EXCESS * math.sqrt(self.size)) * (self.stated_noise or 0)
+
     def prefers(self, fit: Fit, rival: Fit | None) -> bool:
         """Whether `fit` has the lower penalised cost. None stands for no path at all."""
         return self.advantage(fit, rival) > 0
@@ -60,9 +66,10 @@ class Evidence:
         noise = min(self.detection_noise(each.misfit, len(each.seen)) for each in (fit, rival) if each)
         return (self._score(rival, noise) if rival else self.total / noise) - self._score(fit, noise)
 
-    def description(self, fit: Fit, noise: float) -> float:
+    def description(self, fit: Fit, strengths: Reals) -> float:
         """The price of the paths in nats, against accounts of other kinds. Strong ones take more digits to describe."""
-        digits = np.log(np.maximum(fit.energies / (self.threshold * noise), 1))
+        paid = [self.threshold + sum(each.price for each in wave.profiles if each) for wave in fit.waves]
+        digits = np.log(np.maximum(strengths / paid, 1))
         return self._price(fit) + float(digits @ [soaked_noise(wave) for wave in fit.waves])
 
     def _score(self, fit: Fit, noise: float) -> float:
@@ -71,8 +78,4 @@ class Evidence:
     def _price(self, fit: Fit) -> float:
         price = penalty(fit.view.space, fit.waves, self.threshold) + sum(each.price for each in fit.view.shared if each)
         price += SHADOWS_PRICE * any(wave.profiles[RX] or wave.profiles[TX] for wave in fit.waves)
-        if neighbours := neighbour_count(fit):
-            twins = twin_count(fit)
-            price -= min(TWIN_CREDIT, self.threshold / 2) * twins
-            price -= (self.threshold - self.neighbour_threshold) * max(neighbours - max(twins, 1), 0)
-        return price
+        return price - max(self.threshold - TWIN_PRICE, 0) * twin_count(fit)

@@ -14,7 +14,6 @@ from xlsim.estimators.gridless.waves.space import WaveSpace
 from xlsim.estimators.gridless.waves.view import SeenWave, Wave
 from xlsim.physics.ndarrays import Reals
 
-MOST_STEPS = 12
 # Lobes to each side that a posterior mean, or a search of exact copies, reaches; and the most copies that are tried.
 MOST_PERIODS, MOST_COPIES = 4, 40
 # A copy is refined if it falls short by less than this share of the path's energy.
@@ -42,7 +41,7 @@ def slipped(fit: Fit) -> Fit:
         waves.append(replace(wave, parameters=np.delete(parameters, [free.index(slip) for slip in slips])))
     if all(abs(wave.parameters[wave.model.free.index(slip)]) < 0.5 for wave in loose for slip in slips):
         return fit
-    moved = refine(fit.with_waves(waves), fit.noise / 2, MOST_STEPS)
+    moved = refine(fit.with_waves(waves), fit.noise / 2)
     return moved if moved.promised_cost < fit.promised_cost - BETTER * fit.noise else fit
 
 
@@ -69,7 +68,7 @@ def _with_lobe_numbers(fit: Fit, choose: Callable[[float, float], float]) -> lis
     for wave in fit.waves:
         parameters = np.insert(wave.parameters, wave.model.slipping.free.index(slips[0]), np.zeros(len(slips)))
         loose.append(replace(wave, model=wave.model.slipping, parameters=parameters))
-    relaxed = refine(fit.with_waves(loose), fit.noise / 10, MOST_STEPS)
+    relaxed = refine(fit.with_waves(loose), fit.noise / 10)
     waiting = [
         span.start + wave.model.free.index(slip)
         for wave, span in zip(loose, relaxed.spans, strict=True)
@@ -135,5 +134,5 @@ class Copies:
         )
         best = min(rivals, key=rank, default=alone)
         if rank(best) < rank(alone) + LIKELY_LOSS * alone.energies[0] / alone.noise:
-            best = refine(best, best.noise / 2, MOST_STEPS)
+            best = refine(best, best.noise / 2)
         return best if rank(best) < rank(alone) - BETTER else alone

@@ -1,99 +1,102 @@
-"""Ways to explain more than by a new, separate path: a profile, a twin, or a faint neighbour."""
+"""Ways to explain more than by a new, separate path: a shared profile, a path's own, or a twin."""
 
+import itertools
 import math
 
-from xlsim.estimators.gridless.detection.peaks import first_wave
+import numpy as np
+from scipy.special import gammainccinv
+
 from xlsim.estimators.gridless.paths.evidence import Evidence
-from xlsim.estimators.gridless.paths.neighbourhood import neighbour_count, peak_around
-from xlsim.estimators.gridless.paths.sidebands import gathered
-from xlsim.estimators.gridless.paths.twins import twin_of, uneven_paths
-from xlsim.estimators.gridless.profiles.reshaping import suspect_axes, with_new_profiles, with_shared_profile
+from xlsim.estimators.gridless.paths.lobes import slipped
+from xlsim.estimators.gridless.paths.neighbourhood import is_sideband
+from xlsim.estimators.gridless.profiles.equations import can_vary
+from xlsim.estimators.gridless.profiles.reshaping import with_new_profiles, with_shared_profile
 from xlsim.estimators.gridless.waves.fitting import Fit, refine
-from xlsim.estimators.gridless.waves.view import BAND, View
+from xlsim.estimators.gridless.waves.view import AXES, BAND, View
+from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes
 
-# Steps that a further path gets to show that it explains more than a new profile does.
-RIVAL_STEPS = 6
-# Twins part slowly, so one that has gained this share of what a profile does is settled too, and then compared.
+# A change is tried when the residual shows a sign of it that noise gives with this probability.
+CHANCE = 5e-4
+# Twins part slowly, so all changes that gain this share of the best one are settled, and then compared.
 CLOSE_RIVAL = 0.85
-# The highest of n even peaks has about ln(n) times their mean energy, and seldom this much more.
-PEAK_ALLOWANCE = 8
-# A neighbour is refined if its peak has this share of the energy that it needs.
-PROMISING = 0.6
+
+
+def changes(fit: Fit, path: Fit | None, evidence: Evidence, refused: set[str], max_paths: int) -> dict[str, Fit]:
+    """By name, the change that gains most and any close rival; nothing if `path`, fitted alone, is better."""
+    captured = float(path.energies[0]) if path else 0.0
+    suspects = suspect_axes(fit.view, fit.measurements - fit.residual, fit.residual, captured, evidence)
+    trials = {f"shared {axis}": with_shared_profile(fit, axis) for axis in suspects if f"shared {axis}" not in refused}
+    shares = {f"shared {axis}": _peak_share(fit.view, axis) for axis in suspects}
+    # The peak's parent goes first, then the most uneven. They take turns, since each one's misfit disturbs the others.
+    space, strongest = fit.view.space, np.argsort(-fit.energies).tolist()
+    parents = [at for at in strongest if path and is_sideband(space, path.seen[0].terms, fit.seen[at].terms)]
+    uneven = _uneven_paths(fit)
+    for index in [at for at in parents[:1] + uneven if not refused & {f"own {at}", f"twin {at}"}][:1]:
+        trials[f"own {index}"] = with_new_profiles(fit, index)
+        if index in uneven and len(fit.seen) < max_paths:
+            trials[f"twin {index}"] = fit.replaced(index, _twinned(fit.alone(index)).seen)
+    gains = {name: evidence.advantage(trial, fit) for name, trial in trials.items()}
+    if not gains:
+        return {}
+    best = max(gains, key=gains.__getitem__)
+    if path and evidence.advantage(refine(fit.joined(path.seen), fit.noise, 2), fit) > gains[best] * shares.get(
+        best, 1
+    ):
+        return {}
+    least = CLOSE_RIVAL * (fit.cost - trials[best].cost)
+    return {name: trial for name, trial in trials.items() if name == best or fit.cost - trial.cost > least}
 
 
 def _peak_share(view: View, axis: int) -> float:
-    """The most of a shared profile's energy that one peak can hold. Errors of gain spread over all directions."""
-    return 1.0 if axis == BAND else min((math.log(view.shape[axis]) + PEAK_ALLOWANCE) / view.shape[axis], 1)
+    """The most of a shared profile's energy that one peak holds. Errors of gain spread over all directions."""
+    return 1.0 if axis == BAND else min(math.log(view.shape[axis] / CHANCE) / view.shape[axis], 1)
 
 
-class Moves:
-    """Each move is a name and a fit to settle. One that settled to nothing better is `refused` from then on."""
+def suspect_axes(view: View, model: Complexes, residual: Complexes, captured: float, evidence: Evidence) -> list[int]:
+    """Those along which the residual looks like the model times an unknown factor.
 
-    def __init__(self, evidence: Evidence, max_paths: int) -> None:
-        self._evidence, self._max_paths = evidence, max_paths
-        self.refused: set[str] = set()
+    The highest peak, which has `captured` so much, must not be all there is to that. The arrays are not suspected
+    while the model explains less than it leaves.
+    """
+    model, residual, misfit = model.reshape(view.shape), residual.reshape(view.shape), energy(residual)
+    suspects, level = [], misfit / residual.size
+    for axis in AXES:
+        count = view.shape[axis]
+        if view.shared[axis] or count == residual.size or not can_vary(view, axis):
+            continue
+        signal, rest = (each.swapaxes(0, axis).reshape(count, -1) for each in (model, residual))
+        norms = np.vecdot(signal, signal).real + 1e-300
+        if axis == BAND:
+            pulls, places = np.vecdot(signal, rest), view.space.band.shifts
+            explained = float(np.sum(np.abs(pulls) ** 2 / norms))
+            if abs(places @ pulls) ** 2 > -math.log(CHANCE) * level * (places**2 @ norms):
+                explained = math.inf
+        elif evidence.stated_noise is None or energy(model) > evidence.excess(misfit):
+            # Errors at one end leave the other axes as the strongest path has them.
+            explained = energy(rest @ signal[norms.argmax()].conj()) / norms.max()
+        else:
+            continue
+        is_spread = captured < 2 * (explained - count * level) * _peak_share(view, axis)
+        suspects += [axis] * bool(is_spread and explained > gammainccinv(count, CHANCE) * level)
+    return suspects
 
-    def suspects(self, view: View, model: Complexes, residual: Complexes, captured: float) -> list[int]:
-        """The axes that may have a shared profile, given the energy that the highest peak has `captured`."""
-        return [
-            axis
-            for axis, excess in suspect_axes(view, model, residual, self._evidence.stated_noise)
-            if f"shared {axis}" not in self.refused and captured < 2 * excess * _peak_share(view, axis)
-        ]
 
-    def reshapings(self, fit: Fit, path: Fit | None, parent: int | None) -> dict[str, Fit]:
-        """The new profile that gains most, with any close rival; nothing if `path`, fitted alone, is better.
+def _uneven_paths(fit: Fit) -> list[int]:
+    """The positions of the paths whose amplitude is more uneven than noise makes it, the worst first."""
+    limits = gammainccinv([max(span.stop - span.start, 1) / 2 for span in fit.spans], CHANCE) * fit.noise
+    scores = fit.amplitude_gains / limits
+    return [at for at in np.argsort(-scores).tolist() if scores[at] > 1]
 
-        Args:
-            parent: The known path whose sideband `path` seems to be.
-        """
-        captured = float(path.energies[0]) if path else 0.0
-        suspects = self.suspects(fit.view, fit.measurements - fit.residual, fit.residual, captured)
-        trials = {("shared", axis): with_shared_profile(fit, axis) for axis in suspects}
-        # Paths take turns, the most uneven first, since each one's misfit disturbs the others' profiles.
-        named = [] if parent is None or f"own {parent}" in self.refused else [parent]
-        for index in dict.fromkeys(named + self._uneven(fit, "own")):
-            if (reshaped := with_new_profiles(fit, index)) is not fit:
-                trials["own", index] = reshaped
-                break
-        if path and f"gathered {len(fit.seen)}" not in self.refused and (few := gathered(fit, path.seen[0].terms)):
-            reshaped = with_new_profiles(few, len(few.seen) - 1)
-            trials["gathered", len(fit.seen)] = fit if reshaped is few else reshaped
-        gains = {move: self._evidence.advantage(trial, fit) for move, trial in trials.items() if trial is not fit}
-        if not gains or max(gains.values()) <= 0:
-            return {}
-        kind, number = move = max(gains, key=gains.__getitem__)
-        starts, gain = {f"{kind} {number}": trials[move]}, gains[move]
-        gain *= _peak_share(fit.view, number) if kind == "shared" else 1
-        if path and self._evidence.advantage(refine(fit.joined(path.seen), fit.noise, 2), fit) > gain:
-            return {}
-        if kind == "own" and len(fit.seen) < self._max_paths:
-            alone = fit.alone(number)
-            pair = refine(alone.joined([twin_of(alone)]), fit.noise, RIVAL_STEPS)
-            twinned = fit.replaced(number, pair.seen)
-            if fit.cost - twinned.cost > CLOSE_RIVAL * (fit.cost - trials[move].cost):
-                starts[f"twin {number}"] = twinned
-        return starts
 
-    def companions(self, fit: Fit) -> dict[str, Fit]:
-        """A path too close to a known one to pass the threshold alone, if there is a sign of one."""
-        if len(fit.seen) >= self._max_paths:
-            return {}
-        for index in self._uneven(fit, "twin"):
-            return {f"twin {index}": fit.joined([twin_of(fit.alone(index))])}
-        # Only a scene that has shown neighbours is searched for more, which keeps false alarms rare in others.
-        if "neighbour" in self.refused or not neighbour_count(fit):
-            return {}
-        terms, captured = max(
-            (peak_around(fit.view, seen.terms, fit.residual) for seen in fit.seen), key=lambda peak: peak[1]
-        )
-        needed = self._evidence.neighbour_threshold * fit.noise
-        if captured < PROMISING * needed:
-            return {}
-        alone = Fit(fit.view, fit.residual, [fit.view.see(first_wave(fit.view.space, terms))], fit.noise)
-        joined = fit.joined(refine(alone, fit.noise / 2, RIVAL_STEPS).seen)
-        return {"neighbour": joined} if fit.cost - joined.promised_cost > needed else {}
+def _twinned(alone: Fit) -> Fit:
+    """One path with a twin, such as a ground reflection, that starts half a beamwidth away.
 
-    def _uneven(self, fit: Fit, kind: str) -> list[int]:
-        return [at for at in uneven_paths(fit) if f"{kind} {at}" not in self.refused]
+    One wave explains most of both. The rest is spread over weak lobes, none of which need pass the threshold.
+    """
+    space, wave = alone.view.space, alone.waves[0]
+    starts = []
+    for term, sign in itertools.product([*space.family.directions.tolist(), *space.family.delay], (-1, 1)):
+        step = (np.array(wave.model.free) == term) * (sign * np.pi / 2 / space.edge_phases[term])
+        starts.append(alone.joined([alone.view.see(wave.moved(step))]))
+    return slipped(refine(min(starts, key=lambda pair: pair.cost), alone.noise, 6))

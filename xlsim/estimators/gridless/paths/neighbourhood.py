@@ -18,21 +18,8 @@ from xlsim.search.normal_equations import solve_square
 
 # Beamwidths to each side: along a line, along each axis of any other array, and in delay.
 LINE_REACH, PLANE_REACH, DELAY_REACH = 6, 3, 4
-# Paths are close within this many beamwidths along every axis, as a path and its reflection in the ground are.
-CLOSE_REACH = 2
-
-
-@dataclass(frozen=True)
-class Surroundings:
-    """The residual's `excess` energy over its level elsewhere, and the standard `deviation` that noise gives that."""
-
-    excess: float
-    deviation: float
-
-    @property
-    def sure_excess(self) -> float:
-        """The part of the excess that noise is unlikely to account for."""
-        return max(self.excess - 2 * self.deviation, 0)
+# Beamwidths over which a shadow spreads a path.
+SIDEBAND_REACH = 16
 
 
 @dataclass(frozen=True)
@@ -52,8 +39,8 @@ class _Cells:
 
 
 @lru_cache(maxsize=16)
-def _cells(space: WaveSpace, is_close: bool) -> list[_Cells]:
-    """A beamwidth apart over the whole neighbourhood, or half a beamwidth apart over its close part."""
+def _cells(space: WaveSpace) -> list[_Cells]:
+    """A beamwidth apart."""
     system, family, axes = space.system, space.family, []
     sizes = [min(array.beams, array.antennas) for array in (system.rx, system.tx)] + [system.subcarriers]
     units = [*(system.wavenumber * offsets for offsets in space.offsets), space.band.shifts[:, None]]
@@ -61,7 +48,7 @@ def _cells(space: WaveSpace, is_close: bool) -> list[_Cells]:
         # At least half of each axis stays outside, to give the level.
         room = max(int(((sizes[axis] / 2) ** (1 / max(len(terms), 1)) - 1) / 2), 0)
         reach = min(DELAY_REACH if axis == BAND else LINE_REACH if len(terms) == 1 else PLANE_REACH, room)
-        offsets = np.arange(-2 * CLOSE_REACH, 2 * CLOSE_REACH + 1) / 2 if is_close else np.arange(-reach, reach + 1)
+        offsets = np.arange(-reach, reach + 1)
         steps = np.array(list(itertools.product(offsets, repeat=len(terms)))) * np.pi / space.edge_phases[list(terms)]
         ramps = np.exp(-1j * units[axis][:, : len(terms)] @ steps.T)
         axes.append(_Cells(axis, list(terms), steps, ramps))
@@ -69,22 +56,38 @@ def _cells(space: WaveSpace, is_close: bool) -> list[_Cells]:
 
 
 @lru_cache(maxsize=16)
-def _reaches(space: WaveSpace, is_close: bool) -> Reals:
+def _reaches(space: WaveSpace) -> Reals:
     """How far each term may differ within the cells."""
     reaches = np.full(space.family.size, np.inf)
-    for cells in _cells(space, is_close):
+    for cells in _cells(space):
         reaches[cells.terms] = cells.steps.max(axis=0) + np.pi / 2 / space.edge_phases[cells.terms]
     return reaches
 
 
 def are_neighbours(space: WaveSpace, terms: Reals, others: Reals) -> NDArray[np.bool_]:
     """Whether `others` lie in the cells around `terms`. The two broadcast, with the terms on the last axis."""
-    return np.asarray((np.abs(space.wrapped(others - terms)) < _reaches(space, False)).all(axis=-1))
+    return np.asarray((np.abs(space.wrapped(others - terms)) < _reaches(space)).all(axis=-1))
 
 
-def neighbour_count(fit: Fit) -> int:
-    """How many paths are close to an earlier one."""
-    return fit.view.space.close_count([seen.terms for seen in fit.seen], _reaches(fit.view.space, True))
+def share_beams(space: WaveSpace, terms: Reals, other: Reals) -> bool:
+    """Whether two waves lie within two beamwidths at each end, at any delays. Coupling widens the `other`'s beams."""
+    apart = np.abs(space.wrapped(other - terms) * space.beam_phases).max()
+    return bool(apart <= 2 * np.pi + np.abs(other) @ space.coupling_phases)
+
+
+def is_sideband(space: WaveSpace, terms: Reals, other: Reals) -> bool:
+    """Whether two waves between two arrays differ at one end alone, as the pieces of a partly hidden path do."""
+    apart = np.abs(space.wrapped(other - terms)) * space.edge_phases / np.pi
+    near, far = sorted(apart[list(end.direction)].max(initial=0) for end in space.family.ends)
+    return bool(space.is_two_ended and max(near, apart[list(space.family.delay)].sum()) < 1 and far < SIDEBAND_REACH)
+
+
+def twin_count(fit: Fit) -> int:
+    """How many paths have an earlier one within a beamwidth along every axis."""
+    space, terms = fit.view.space, np.array([seen.terms for seen in fit.seen])
+    axes = [*space.family.directions.tolist(), *space.family.delay]
+    is_close = (np.abs(space.wrapped(terms[:, None] - terms) * space.edge_phases)[..., axes] < np.pi).all(axis=2)
+    return int(np.count_nonzero(is_close.argmax(axis=1) < np.arange(len(terms))))
 
 
 def _probes(view: View, terms: Reals, cells: _Cells) -> Complexes:
@@ -100,9 +103,19 @@ def _probes(view: View, terms: Reals, cells: _Cells) -> Complexes:
     return view.rx.to_beams(waves) if cells.axis == RX else view.tx.to_beams(waves).conj()
 
 
-def surroundings(view: View, terms: Reals, residual: Complexes) -> Surroundings:
+def at_same_delay(alone: Fit) -> float:
+    """The energy that one path leaves in all directions at its own delay; at every delay, if its gain is free."""
+    if alone.waves[0].profiles[BAND]:
+        return alone.misfit
+    own = (alone.measurements - alone.residual).reshape(-1, alone.view.shape[BAND])
+    signature = own[np.vecdot(own, own).real.argmax()]
+    return energy(alone.residual.reshape(own.shape) @ signature.conj()) / (energy(signature) + 1e-300)
+
+
+def excess_around(view: View, terms: Reals, residual: Complexes, deviations: float = 2.0) -> float:
+    """The residual's energy in the cells over its level elsewhere, less so many standard `deviations` of that."""
     inside, count = residual, 1
-    for cells in _cells(view.space, False):
+    for cells in _cells(view.space):
         if view.shape[cells.axis] > 1:
             adjoint = _probes(view, terms, cells).conj().T
             gram = adjoint @ adjoint.conj().T
@@ -112,17 +125,4 @@ def surroundings(view: View, terms: Reals, residual: Complexes) -> Surroundings:
             count *= len(gram)
     outside = max(residual.size - count, 1)
     level = max(energy(residual) - energy(inside), 0) / outside
-    return Surroundings(energy(inside) - count * level, level * math.sqrt(count * residual.size / outside))
-
-
-def peak_around(view: View, terms: Reals, residual: Complexes) -> tuple[Reals, float]:
-    """The terms of the highest peak close to a wave, and the energy that it would take out of the residual."""
-    scores, axes = residual, _cells(view.space, True)
-    for cells in axes:
-        probes = _probes(view, terms, cells)
-        probes /= np.linalg.norm(probes, axis=0) + 1e-300
-        scores = (probes.conj().T @ scores.reshape(len(probes), -1)).T
-    powers, moved = np.abs(scores.ravel()) ** 2, terms.copy()
-    for cells, best in zip(axes, np.unravel_index(powers.argmax(), [len(each.steps) for each in axes]), strict=True):
-        moved[cells.terms] += cells.steps[best]
-    return moved, float(powers.max())
+    return max(energy(inside) - level * (count + deviations * math.sqrt(count * residual.size / outside)), 0)

@@ -1,29 +1,35 @@
-"""The greedy search for sharp paths: detect, choose what explains most, settle, and stop."""
+"""The greedy search for sharp paths: steps 1 to 4 of docs/gridless.md."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
+from xlsim.estimators.gridless.detection.growth import grown_path
 from xlsim.estimators.gridless.detection.peaks import DEFAULT_MAX_PATHS, PathSearch, Peak, PeakFinder
-from xlsim.estimators.gridless.paths.crowding import Crowding
 from xlsim.estimators.gridless.paths.evidence import Evidence
-from xlsim.estimators.gridless.paths.moves import Moves
+from xlsim.estimators.gridless.paths.lobes import slipped
+from xlsim.estimators.gridless.paths.moves import changes, suspect_axes
+from xlsim.estimators.gridless.paths.neighbourhood import (
+    are_neighbours,
+    at_same_delay,
+    excess_around,
+    is_sideband,
+    share_beams,
+)
 from xlsim.estimators.gridless.paths.settling import Settler
-from xlsim.estimators.gridless.paths.sidebands import parent_of
-from xlsim.estimators.gridless.profiles.reshaping import has_profiles
+from xlsim.estimators.gridless.profiles.reshaping import with_new_profiles
 from xlsim.estimators.gridless.waves.fitting import Fit
-from xlsim.estimators.gridless.waves.view import SeenWave, View
-from xlsim.physics.metrics import energy
-from xlsim.physics.ndarrays import Complexes
+from xlsim.estimators.gridless.waves.view import RX, TX, SeenWave, View
+from xlsim.physics.ndarrays import Complexes, Reals
 
-# Peaks within this many radians at the arrays' ends of a known path may be that path's misfit.
-OVERLAP_RADIANS = 2 * np.pi
+# A peak is crowded if its neighbourhood has this many times its own energy left.
+CROWDED = 0.5
+# A nearer wave or a shadow explains a crowd if it takes up this share of it.
+EXPLAINED_SHARE = 0.6
+# The rest is left to the remainder once the crowds would take this many more paths, or one neighbourhood so many.
+MOST_RAYS, MOST_NEIGHBOURS = 6, 8
 # Errors of the antennas' gains leave peaks with less than this share of the measurements' energy.
 FAINT_SHARE = 0.003
-# A residual that settling has changed by less than this share of the noise has no new peak to show.
-# The share is of at most so many measurements, since a peak needs no more energy where there are more.
-UNCHANGED, MOST_CHANGED = 0.05, 4096
 
 Ending = Literal["noise", "diffuse", "limit"]
 
@@ -33,112 +39,121 @@ class Paths:
     """Where the search ended.
 
     Attributes:
-        fit: None if nothing stands out from the noise.
-        ending: "noise" if no peak is left, "diffuse" if the peaks left are a cluster's, or "limit".
+        fit: None if nothing stands out. It is settled if the `ending` is "noise".
+        ending: "noise" if no peak is left, "diffuse" if the peaks left belong to the remainder, or "limit".
         last_peak: The strongest peak that was left out.
+        has_rays: Whether any peak was crowded in a way that nothing explained.
     """
 
     fit: Fit | None
     ending: Ending
     last_peak: Peak
-    is_settled: bool = True
+    has_rays: bool
 
 
 class Pursuit:
-    """One trial's search."""
+    """One trial's search.
 
-    def __init__(self, search: PathSearch, view: View, measurements: Complexes, evidence: Evidence) -> None:
-        self._search, self._measurements, self._evidence = search, measurements, evidence
-        self.finder = PeakFinder(search, view, evidence)
-        self.settler = Settler(evidence, search.copies, search.most_effort)
-        self._moves = Moves(evidence, search.max_paths)
-        self._crowding = Crowding(evidence, max(search.max_paths, DEFAULT_MAX_PATHS))
-        self._peak, self._was_too_low = self.finder.highest(view, measurements), False
+    Args:
+        is_outdone: Whether clusters alone explain the measurements better than a fit can, with any further paths.
+    """
+
+    def __init__(
+        self,
+        search: PathSearch,
+        view: View,
+        measurements: Complexes,
+        evidence: Evidence,
+        is_outdone: Callable[[Fit], bool],
+    ) -> None:
+        self._search, self._view, self._measurements, self._evidence = search, view, measurements, evidence
+        self.finder, self.settler = PeakFinder(search, view, evidence), Settler(evidence, search.copies)
+        self._is_outdone = is_outdone
+        # The terms of each crowded peak that nothing explained, and its crowd.
+        self._rays: list[tuple[Reals, float]] = []
 
     def run(self) -> Paths:
-        best: Fit | None = None
-        while True:
-            known = best.seen if best else []
-            path = self._next_path(best)
-            parent = parent_of(self._peak, known, needs_partner=False) if best and path else None
-            starts = self._moves.reshapings(best, path, parent) if best else {}
-            if path and not starts:
-                path = self._crowding.examine(path, known)
-                if self._crowding.is_diffuse or len(known) >= self._search.max_paths:
-                    return Paths(best, "diffuse" if self._crowding.is_diffuse else "limit", self._peak)
-                starts = {"paths": self._with_isolated_paths(path, known)}
-                if self._crowding.is_diffuse:
-                    return Paths(starts["paths"], "diffuse", self._peak, is_settled=False)
-            if best and not starts:
-                starts = self._moves.companions(best)
-            if not starts:
-                return Paths(best, "noise", self._peak)
-            better = self._best_settled(starts, best)
-            if self.settler.is_spent(next(iter(starts.values()))):
-                return Paths(better or best, "limit", self._peak)
-            if better:
-                best = better
-                if "paths" not in starts and has_profiles(best):
-                    self._crowding.start_over()
-            elif "paths" in starts:
-                return Paths(best, "noise", self._peak)
-            else:
-                self._moves.refused.update(starts)
+        best, refused, peak = None, set[str](), self.finder.highest(self._view, self._measurements)
+        starts: dict[str, Fit]
+        while not self._view.effort.is_spent:
+            # Choose: a change to the known paths, or else new ones.
+            path = self.finder.path(peak, len(best.seen) if best else 0)
+            if not (starts := changes(best, path, self._evidence, refused, self._search.max_paths) if best else {}):
+                more, peak, ending = self._with_new_paths(best, path, peak)
+                if ending or not more:
+                    return Paths(more, ending or "noise", peak, bool(self._rays))
+                starts = {"paths": more}
 
-    def _best_settled(self, starts: dict[str, Fit], to_beat: Fit | None) -> Fit | None:
-        better = None
-        for start in starts.values():
-            fit = self.settler.settle(start)
-            if fit and self._evidence.prefers(fit, better or to_beat):
-                better = fit
-        return better
+            # Settle, and keep what pays.
+            before = best
+            for start in starts.values():
+                if (settled := self.settler.settle(start)) and self._evidence.advantage(settled, best) > 1:
+                    best = settled
+            if best is None or best is before:
+                if "paths" in starts:
+                    return Paths(best, "noise", peak, bool(self._rays))
+                refused.update(starts)
+                continue
 
-    def _next_path(self, best: Fit | None) -> Fit | None:
-        """The highest peak as a path, if it is one. A peak that was too low before settling mostly still is."""
-        known = len(best.seen) if best else 0
-        if best and self._was_too_low and not any(best.view.shared):
-            change = energy(best.residual - self._peak.residual)
-            if change < UNCHANGED * best.noise * min(self._evidence.size, MOST_CHANGED):
-                self._peak = replace(self._peak, view=best.view, residual=best.residual)
-                return None
-        if best:
-            self._peak = self.finder.highest(best.view, best.residual)
-        path = self.finder.path(self._peak, known, self.finder.threshold(self._peak, known))
-        self._was_too_low = path is None
-        return path
+            # Errors of gain crowd every peak, so what seemed to be rays before they were known is forgotten.
+            if any(name.startswith("shared") for name in starts):
+                self._rays.clear()
+            peak, is_plain = self.finder.highest(best.view, best.residual), "paths" in starts and not self._rays
+            if not is_plain and self.finder.may_reach(peak, len(best.seen)) and self._is_outdone(best):
+                return Paths(best, "diffuse", peak, True)
+        return Paths(best, "limit", peak, bool(self._rays))
 
-    def _with_isolated_paths(self, path: Fit, known: list[SeenWave]) -> Fit:
-        """All paths, after adding further peaks for as long as none could be another path's misfit."""
-        seen, residual = [*known, *path.seen], path.residual
-        while len(seen) < self._search.max_paths and not self.settler.is_spent(path):
-            self._peak = self.finder.highest(path.view, residual)
-            threshold = self.finder.threshold(self._peak, len(seen))
-            if self.finder.may_reach(self._peak, len(seen), threshold) and self._may_be_misfit(seen):
+    def _with_new_paths(self, fit: Fit | None, path: Fit | None, peak: Peak) -> tuple[Fit | None, Peak, Ending | None]:
+        """With `path` and further peaks, until one may be a misfit; the next peak; and the ending, if this is one."""
+        seen, added, ending = fit.seen if fit else [], None, None
+        while path:
+            path, crowd = self._uncrowded(path, seen)
+            if ending := self._ending(path, crowd, seen):
                 break
-            if (found := self.finder.path(self._peak, len(seen), threshold)) is None:
-                self._was_too_low = True
-                break
-            found = self._crowding.examine(found, seen)
-            if self._crowding.has_sidebands:
-                break
-            if self._crowding.is_diffuse:
-                # Errors of gain look crowded too, so they get their chance first.
-                self._crowding.is_diffuse = not self._suspects_gain_errors()
-                break
-            seen, residual = [*seen, *found.seen], found.residual
-        return Fit(path.view, self._measurements, seen, self._evidence.fitting_noise(energy(residual), len(seen)))
+            seen, added, peak = [*seen, *path.seen], path, self.finder.highest(path.view, path.residual)
+            is_doubtful = self.finder.may_reach(peak, len(seen)) and self._may_be_misfit(peak, seen)
+            path = None if is_doubtful or self._view.effort.is_spent else self.finder.path(peak, len(seen))
+        if not added:
+            return fit, peak, ending or "noise"
+        noise = self._evidence.fitting_noise(added.misfit, len(seen))
+        return Fit(added.view, self._measurements, seen, noise), peak, ending
 
-    def _may_be_misfit(self, seen: list[SeenWave]) -> bool:
-        """Whether the peak lies within a known path's beams, is its sideband, or looks like errors of gain."""
-        space, peak, terms = self._search.space, self._peak, np.array([wave.terms for wave in seen])
-        widths = OVERLAP_RADIANS + np.abs(terms) @ space.coupling_phases
-        if np.any(np.abs(space.wrapped(terms - peak.terms) * space.beam_phases).max(axis=1, initial=0) <= widths):
-            # Among rays, settling would be wasted.
-            return not self._crowding.is_suspect(peak.terms)
-        if not self._crowding.is_suspect(peak.terms) and parent_of(peak, seen) is not None:
-            return True
-        return peak.captured < FAINT_SHARE * self._evidence.total and self._suspects_gain_errors()
+    def _uncrowded(self, path: Fit, seen: list[SeenWave]) -> tuple[Fit, float]:
+        """The path, or the nearer or partly hidden wave that it is a piece of; and its crowd, if it stays a ray."""
+        # Between tiles a near wave is not smeared, but fitted on the wrong lobes.
+        if path.view.space.family.slips and (not seen or self._search.expects_coupling):
+            path = grown_path(self._search.patches, path)
+        view, terms, least = path.view, path.seen[0].terms, CROWDED * float(path.energies[0])
+        if self._evidence.excess(path.misfit) < least or (around := excess_around(view, terms, path.residual)) < least:
+            return path, 0.0
+        if not any(share_beams(view.space, terms, ray) for ray, _ in self._rays):
+            enough, may_grow = path.misfit - EXPLAINED_SHARE * around, not self._rays or self._search.expects_coupling
+            if may_grow and (whole := grown_path(self._search.patches, path)).misfit < enough:
+                return slipped(whole), 0.0
+            if (whole := with_new_profiles(path, 0)).misfit < enough:
+                return whole, 0.0
+        self._rays.append((terms, crowd := around / float(path.energies[0])))
+        return path, crowd
 
-    def _suspects_gain_errors(self) -> bool:
-        peak = self._peak
-        return bool(self._moves.suspects(peak.view, self._measurements - peak.residual, peak.residual, peak.captured))
+    def _ending(self, path: Fit, crowd: float, seen: list[SeenWave]) -> Ending | None:
+        """Whether the search ends before this path, since paths are too few for what is left."""
+        neighbours = sum(are_neighbours(path.view.space, path.seen[0].terms, each.terms) for each in seen)
+        if sum(crowd for _, crowd in self._rays) > MOST_RAYS or neighbours + 1 + crowd > MOST_NEIGHBOURS:
+            return "diffuse"
+        beams, strength, alike = path.view.shape[RX] * path.view.shape[TX], path.energies[0], at_same_delay(path)
+        needed = len(seen) + 1 + (alike - beams * (self._evidence.stated_noise or 0)) / strength
+        if strength < self._evidence.threshold * alike / beams and needed > min(beams / 4, DEFAULT_MAX_PATHS):
+            return "diffuse"
+        return "limit" if len(seen) >= self._search.max_paths else None
+
+    def _may_be_misfit(self, peak: Peak, seen: list[SeenWave]) -> bool:
+        """Whether the peak lies in the beams or sidebands of a path that is no ray, or looks like errors of gain."""
+        space, rays = peak.view.space, {id(terms) for terms, _ in self._rays}
+        # The first path is worth settling even as a ray, since a near link's ground reflection crowds it.
+        for terms in (each.terms for each in seen if each is seen[0] or id(each.terms) not in rays):
+            if share_beams(space, peak.terms, terms) or is_sideband(space, peak.terms, terms):
+                return True
+        if peak.captured > FAINT_SHARE * self._evidence.total:
+            return False
+        model = self._measurements - peak.residual
+        return bool(suspect_axes(peak.view, model, peak.residual, peak.captured, self._evidence))

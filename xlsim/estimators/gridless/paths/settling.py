@@ -6,7 +6,6 @@ import numpy as np
 
 from xlsim.estimators.gridless.paths.evidence import Evidence
 from xlsim.estimators.gridless.paths.lobes import Copies, slipped
-from xlsim.estimators.gridless.paths.neighbourhood import neighbour_count
 from xlsim.estimators.gridless.paths.selection import choose_legs, choose_models, removal_costs
 from xlsim.estimators.gridless.profiles.reshaping import has_profiles, refreshed
 from xlsim.estimators.gridless.waves.fitting import Fit, refine
@@ -14,7 +13,7 @@ from xlsim.estimators.gridless.waves.view import RX, TX
 
 # Refinement ends when a step promises fewer noise variances than this: before models are chosen, and after.
 ROUGH, FINE = 20.0, 0.3
-MOST_STEPS, MOST_ROUNDS, MOST_SLIPS = 30, 12, 3
+MOST_ROUNDS, MOST_SLIPS = 12, 3
 # A noise level this close to the one in use needs no new fit.
 SAME_LEVEL = 0.8
 # Waves are computed to this share of the noise's amplitude, and at least to the coarsest tolerance.
@@ -23,8 +22,6 @@ ACCURACY, COARSEST_TOLERANCE = 0.1, 1e-3
 PROFILE_GAIN = 2.0
 # Removal costs are optimistic, so only a path whose cost is within this factor of the threshold can be needless.
 REMOVAL_MARGIN = 1.5
-# Other paths cannot make up for one with this many times the threshold, unless they are close to it.
-CLEARLY_NEEDED = 4
 
 
 def tolerance_for(relative_noise: float) -> float:
@@ -33,14 +30,10 @@ def tolerance_for(relative_noise: float) -> float:
 
 
 class Settler:
-    """One trial's settling.
+    """One trial's settling."""
 
-    Args:
-        most_effort: Beyond it, nothing more is tried that a valid fit can do without.
-    """
-
-    def __init__(self, evidence: Evidence, copies: Copies, most_effort: float) -> None:
-        self._evidence, self._copies, self._most_effort = evidence, copies, most_effort
+    def __init__(self, evidence: Evidence, copies: Copies) -> None:
+        self._evidence, self._copies = evidence, copies
 
     def settle(self, fit: Fit) -> Fit | None:
         """None if no path pays."""
@@ -48,18 +41,15 @@ class Settler:
         while (pruned := self._prune(fit)) is not fit:
             if pruned is None:
                 return None
-            fit = pruned if self.is_spent(pruned) else self._remodel(pruned)
+            fit = pruned if fit.view.effort.is_spent else self._remodel(pruned)
         return fit
-
-    def is_spent(self, fit: Fit) -> bool:
-        return fit.view.effort.spent > self._most_effort
 
     def converge(self, fit: Fit, enough: float) -> Fit:
         """Refine to `enough` noise variances, following the noise level down as the fit improves."""
         for _ in range(MOST_ROUNDS):
             fit = self._at_own_level(fit)
-            fit = before = refine(fit, enough * fit.noise, MOST_STEPS)
-            if self.is_spent(fit):
+            fit = before = refine(fit, enough * fit.noise)
+            if fit.view.effort.is_spent:
                 break
             if has_profiles(fit):
                 fit = refreshed(fit)
@@ -87,11 +77,11 @@ class Settler:
     def _relocate(self, fit: Fit) -> Fit:
         """Each path on its best grating lobe, now that the others are known."""
         for _ in range(MOST_SLIPS):
-            if self.is_spent(fit) or (moved := slipped(fit)) is fit:
+            if fit.view.effort.is_spent or (moved := slipped(fit)) is fit:
                 break
             fit = self.converge(moved, ROUGH)
         for index in range(len(fit.seen)):
-            if self.is_spent(fit) or not self._copies.exist_for(fit.seen[index]):
+            if fit.view.effort.is_spent or not self._copies.exist_for(fit.seen[index]):
                 continue
             alone = fit.alone(index)
             if (moved := self._copies.best(alone)) is not alone:
@@ -101,7 +91,7 @@ class Settler:
     def _remodel(self, fit: Fit) -> Fit:
         is_fine = False
         for choose in (choose_models, choose_legs):
-            if not self.is_spent(fit) and (waves := choose(fit)) is not None:
+            if not fit.view.effort.is_spent and (waves := choose(fit)) is not None:
                 remodelled = self.converge(fit.with_waves(waves), FINE)
                 if self._evidence.prefers(remodelled, fit):
                     fit, is_fine = remodelled, True
@@ -111,14 +101,11 @@ class Settler:
         """The fit without one needless path, or the same fit if all are needed."""
         if len(fit.seen) == 1:
             return fit if self._evidence.prefers(fit, None) else None
-        are_clear = fit.energies.min() > CLEARLY_NEEDED * self._evidence.threshold * fit.noise
-        if are_clear and not fit.view.space.family.slips and not neighbour_count(fit):
-            return fit
         costs = removal_costs(fit)
         for index in np.argsort(costs).tolist():
-            if costs[index] > REMOVAL_MARGIN * self._evidence.threshold * fit.noise or self.is_spent(fit):
+            if costs[index] > REMOVAL_MARGIN * self._evidence.threshold * fit.noise or fit.view.effort.is_spent:
                 break
-            reduced = refine(fit.replaced(index, []), fit.noise / 2, MOST_STEPS // 2)
+            reduced = refine(fit.replaced(index, []), fit.noise / 2)
             if self._evidence.prefers(reduced, fit):
                 return reduced
         return fit

@@ -1,56 +1,18 @@
 """Giving waves the profiles that the data ask for, and keeping those up to date."""
 
-import math
-from collections.abc import Iterator
-
-import numpy as np
-
 from xlsim.estimators.gridless.profiles.band_response import band_response
 from xlsim.estimators.gridless.profiles.equations import can_vary, equations
 from xlsim.estimators.gridless.profiles.gain_errors import gain_errors
 from xlsim.estimators.gridless.profiles.visibility import visible_region
 from xlsim.estimators.gridless.waves.fitting import Fit, refine
-from xlsim.estimators.gridless.waves.view import AXES, BAND, View, with_profile
-from xlsim.physics.metrics import energy
-from xlsim.physics.ndarrays import Complexes
+from xlsim.estimators.gridless.waves.view import AXES, BAND, with_profile
 
-# A shared profile is tried when the residual that it could explain stands this many standard deviations above noise.
-SUSPICIOUS = 4.0
-# A slope across the band gains this many noise variances by chance about once in 3000 times.
-SUSPICIOUS_SLOPE = 8.0
 # A new profile and its wave take turns this often, for as long as the wave gains this many noise variances.
 STRAIGHTENINGS, STRAIGHTENING_STEPS, NOTICEABLE_BEND = 3, 3, 20.0
 
 
 def has_profiles(fit: Fit) -> bool:
     return any(fit.view.shared) or any(any(wave.profiles) for wave in fit.waves)
-
-
-def suspect_axes(view: View, model: Complexes, residual: Complexes, noise: float | None) -> Iterator[tuple[int, float]]:
-    """The axes along which the residual looks like the model times an unknown factor, and by what energy.
-
-    The arrays are not suspected while the model explains less than it leaves above the `noise`.
-    """
-    model, residual, level = model.reshape(view.shape), residual.reshape(view.shape), energy(residual) / residual.size
-    for axis in AXES:
-        count = view.shape[axis]
-        if view.shared[axis] or count == residual.size or not can_vary(view, axis):
-            continue
-        if axis != BAND and noise is not None and energy(model) < (level - noise) * residual.size:
-            continue
-        signal, rest = (each.swapaxes(0, axis).reshape(count, -1) for each in (model, residual))
-        norms = np.vecdot(signal, signal).real + 1e-300
-        if axis == BAND:
-            pulls, places = np.vecdot(signal, rest), view.space.band.shifts
-            explained = float(np.sum(np.abs(pulls) ** 2 / norms))
-            if abs(places @ pulls) ** 2 > SUSPICIOUS_SLOPE * level * (places**2 @ norms):
-                explained = math.inf
-        else:
-            # Errors at one end leave the other axes as the strongest path has them.
-            strongest = int(norms.argmax())
-            explained = energy(rest @ signal[strongest].conj()) / norms[strongest]
-        if explained > (count + SUSPICIOUS * math.sqrt(count)) * level:
-            yield axis, explained - count * level
 
 
 def with_shared_profile(fit: Fit, axis: int) -> Fit:
@@ -101,6 +63,14 @@ def with_new_profiles(fit: Fit, index: int) -> Fit:
         for axis in AXES:
             reshaped = with_own_profile(reshaped, 0, axis)
     return fit.replaced(index, reshaped.seen) if any(reshaped.waves[0].profiles) else fit
+
+
+def with_free_gain(alone: Fit, is_shared: bool) -> Fit:
+    """One path, refined with the gain over the band that suits it. The first path's is taken to be that of all."""
+    for _ in range(STRAIGHTENINGS):
+        alone = with_shared_profile(alone, BAND) if is_shared else with_own_profile(alone, 0, BAND)
+        alone = refine(alone, alone.noise, STRAIGHTENING_STEPS)
+    return alone
 
 
 def refreshed(fit: Fit) -> Fit:

@@ -1,124 +1,194 @@
-"""One account of the measurements: given paths, or none, with the remainder that suits them best."""
+"""Accounts of the measurements: given paths, or none, with a remainder."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from xlsim.estimators.gridless.explanation import Explanation
 from xlsim.estimators.gridless.paths.evidence import NOISE_FLOOR, Evidence
-from xlsim.estimators.gridless.paths.reporting import shrunk_gains
+from xlsim.estimators.gridless.paths.reporting import shrunk_gains, soaked_noise, total_soaked
 from xlsim.estimators.gridless.paths.settling import FINE
-from xlsim.estimators.gridless.remainder.diffuse import Diffuse, DiffuseSearch, Learner
-from xlsim.estimators.gridless.remainder.white import Eigenbeams, LevelFit
+from xlsim.estimators.gridless.remainder.beamspace import Beamspace
+from xlsim.estimators.gridless.remainder.cell_map import cell_map
+from xlsim.estimators.gridless.remainder.clusters import MOST_STEPS, SOLVED, Remainder, learn_clusters
+from xlsim.estimators.gridless.remainder.dense import Dense, delay_profile, flat_profile, strongest_delay
+from xlsim.estimators.gridless.remainder.eigenbeams import Eigenbeams
+from xlsim.estimators.gridless.remainder.posterior import Weighting, posterior_mean
+from xlsim.estimators.gridless.waves.band import Band
 from xlsim.estimators.gridless.waves.fitting import Fit, refine
 from xlsim.estimators.gridless.waves.inner_products import as_rows, synthesis
-from xlsim.estimators.gridless.waves.view import AXES, BAND, RX, TX, View, along
+from xlsim.estimators.gridless.waves.view import BAND, RX, TX, View, along
 from xlsim.physics.metrics import energy
-from xlsim.physics.ndarrays import Complexes
+from xlsim.physics.ndarrays import Complexes, Reals
+from xlsim.search.precision import squared_magnitude
 
 # Single precision resolves a remainder down to about this share of its own power.
 SINGLE_FLOOR = 1e-8
-FINAL_STEPS = 5
-# Beside paths, a white part must gain this many nats. Without any, it is all that there is to estimate.
-WHITE_PRICE = 2.0
+# Nats that a white part must gain where noise or paths could do without it.
+WHITE_PRICE = 3.0
+# Powers learned from the same data make the posterior too sure, by the share of H that they leave free to this power.
+OVERCONFIDENCE = 3.5
 
 
-def _free_directions(fit: Fit | None, beams: Eigenbeams, shape: tuple[int, int, int]) -> Complexes:
-    """What each real parameter of the paths adds to the turned measurements, with unit norm."""
-    directions = []
-    for seen, gain in zip(fit.seen, fit.gains, strict=True) if fit else ():
-        rows = np.array([beams.turned(row.reshape(shape)).ravel() for row in as_rows(seen)], np.complex64)
-        rows *= np.exp(1j * np.angle(gain)) / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-30)
-        directions += [1j * rows[0], *rows]
-    return np.array(directions, np.complex64).reshape(len(directions), math.prod(shape))
-
-
+@dataclass(frozen=True)
 class Account:
-    """The remainder is white, with `cells` too if they are allowed and their evidence is better.
+    """`cost` is the negative logarithm of its evidence, and `price` the part that offsets what chance would gain."""
 
-    Attributes:
-        cost: The negative logarithm of its evidence, by which accounts compete.
-        used: The share of the measurements that its paths and cells take up.
-        white_cost: The same without the cells, and without the price of the paths.
-    """
+    leftover: "Leftover"
+    remainder: Remainder
+    cost: float
+    price: float
 
-    def __init__(
-        self,
-        search: DiffuseSearch,
-        view: View,
-        measurements: Complexes,
-        fit: Fit | None,
-        evidence: Evidence,
-        cells: bool,
-    ) -> None:
-        self._view, self._measurements, self._fit, self._beams = view, measurements, fit, Eigenbeams(view)
-        residual = fit.residual if fit else measurements
-        # In these units single precision neither overflows nor underflows.
-        self._unit = unit = max(energy(residual), NOISE_FLOOR * evidence.total) / residual.size
-        stated = None if evidence.stated_noise is None else evidence.stated_noise / unit
-        floor = max(SINGLE_FLOOR, evidence.least_noise / unit)
-        free = _free_directions(fit, self._beams, view.shape)
-        self._learner = Learner(
-            search,
-            self._beams,
-            LevelFit(self._beams.gains, stated, floor, WHITE_PRICE if fit else 0),
-            self._turned(residual),
-            free,
-        )
-        choices = self._learner.white(), self._learner.cells() if cells else None
-        self._learned: Diffuse = min(filter(None, choices), key=lambda each: each.cost)
-        self.paths = len(fit.seen) if fit else 0
-        self.used, self.white_cost = 1 - self._learned.spare, choices[0].cost + evidence.size * math.log(unit)
-        self.cost = (
-            self._learned.cost + evidence.size * math.log(unit) + (evidence.description(fit, self._noise) if fit else 0)
-        )
 
-    def _turned(self, residual: Complexes) -> Complexes:
-        return self._beams.turned(residual.reshape(self._view.shape)) / math.sqrt(self._unit)
+def _in_basis(dense: Dense, data: Complexes) -> Complexes:
+    return dense.into_basis(data).astype(np.complex64, order="C")
 
-    @property
-    def _noise(self) -> float:
-        """What a path is estimated against: the noise, the white part, and the cells' uncertainty."""
-        gains = self._beams.gains
-        return (
-            self._unit
-            / float((gains / self._learned.levels.variances(gains)).mean() / gains.mean())
-            / self._learned.spare
-        )
 
-    def _remainder(self, fit: Fit | None, is_final: bool) -> Complexes:
-        residual = self._measurements - synthesis(fit.seen, fit.gains) if fit else self._measurements
-        remainder = math.sqrt(self._unit) * self._learner.channel(self._learned, self._turned(residual), is_final)
-        for axis, profile in enumerate(self._view.shared):
-            if profile:
-                space = self._view.space
-                values = (
-                    space.wanted.interpolated(profile.values, space.band)
-                    if is_final and axis == BAND
-                    else profile.values
-                )
-                remainder *= np.expand_dims(values, [other for other in AXES if other != axis])
-        return remainder
+class Leftover:
+    """What the paths of a `fit` leave, in turned beams, and in units in which single precision holds it."""
 
-    def explanation(self) -> Explanation:
-        view, fit, learned, gains = self._view, self._fit, self._learned, np.zeros(0, complex)
+    def __init__(self, grid: Beamspace, view: View, measurements: Complexes, fit: Fit | None, evidence: Evidence):
+        self._grid, self._view, self._measurements, self.fit, self._evidence = grid, view, measurements, fit, evidence
+        self._beams, residual = Eigenbeams(view), fit.residual if fit else measurements
+        self._unit = max(energy(residual), NOISE_FLOOR * evidence.total) / residual.size
+        self._data, gains = self._beams.turned(residual) / math.sqrt(self._unit), self._beams.gains
+        self._waves, self._free = self._directions()
+
+        stated = None if evidence.stated_noise is None else evidence.stated_noise / self._unit
+        floor = max(SINGLE_FLOOR, evidence.least_noise / self._unit)
+        # The beams' colour can show a stated noise to be wrong, unless fitted gain errors have made that colour.
+        may_overrule = bool(stated) and not any(view.shared[:BAND])
+        choices = [
+            flat_profile(gains, self._data, stated, floor, WHITE_PRICE if fit or stated is None else 0, may_overrule)
+        ]
+        self._floor = floor if stated is None or choices[0].noise != max(stated, floor) else 0.0
+        self._delays: Reals = np.zeros(1)
+        self._cell_delays: Reals = self._delays
+        if view.shape[BAND] > 1:
+            band = view.space.band
+            strongest = strongest_delay(band, self._data * self._response(band).conj())
+            self._delays, self._cell_delays = (
+                band.delays(count, strongest) for count in (2 * round(band.cells), grid.delays)
+            )
+            choices.append(delay_profile(choices[0], gains, self._data, self._ramps(view.space.band), self._floor))
+        self._flat, self._dense = choices[0], min(choices, key=lambda dense: dense.cost(gains, self._data))
+
+    @cached_property
+    def dense(self) -> Account:
+        """With dense multipath alone."""
+        dense, variances = self._dense, self._dense.variances(self._beams.gains)
+        data, free = _in_basis(dense, self._data), _in_basis(dense, self._free)
+        cost = float(np.vdot(data, Weighting(variances, free)(data)).real + np.log(variances).sum()) + dense.price
+        return self._account(Remainder(dense, cost))
+
+    @cached_property
+    def clustered(self) -> Account | None:
+        """With clusters too, if any show."""
+        if not self._grid.axes:
+            return None
+        ramps = self._response(self._view.space.band)[:, None] * self._view.space.band.ramps(self._cell_delays)
+        self._cells = cell_map(self._grid, self._beams, ramps.astype(np.complex64))
+        data = _in_basis(self._flat, self._data)
+        learned = learn_clusters(self._grid, self._cells, self._beams.gains, self._flat, data, self._free, self._floor)
+        return self._account(learned) if learned else None
+
+    def explanation(self, remainder: Remainder) -> Explanation:
+        view, fit, gains, noise = self._view, self.fit, np.zeros(0, complex), remainder.dense.noise * self._unit
+        error, data, levels = self._error(remainder), self._data, np.zeros(0)
         if fit:
+            # The seen part of a path's error is the noise's alone, since the remainder makes up for the rest.
+            levels = fit.energies / self._strengths(remainder)
+            error += float((noise + (view.unseen - 1) * levels) @ [soaked_noise(wave) for wave in fit.waves])
+            error += sum(profile.error for profile in view.shared if profile) * noise * view.unseen
             # The remainder was learned with the paths free to move. They move now, and then it adapts to them.
-            seen = view.as_matrix(along(RX, view.rx, along(TX, view.tx, self._remainder(fit, False))))
-            level = learned.levels.noise * self._unit
-            fit = refine(Fit(view, self._measurements - seen, fit.seen, level), FINE * level, FINAL_STEPS)
+            seen = along(RX, view.rx, along(TX, view.tx, self._channel(remainder, data, self._free, view.space.band)))
+            fit = refine(Fit(view, self._measurements - view.as_matrix(seen), fit.seen, noise), FINE * noise, 5)
             gains = shrunk_gains(fit)
-        remainder = self._remainder(fit, True)
-        return Explanation(view, fit, gains, remainder if remainder.any() else None, self._noise, self.error)
+            data = self._beams.turned(self._measurements - synthesis(fit.seen, gains)) / math.sqrt(self._unit)
+        rest = self._channel(remainder, data, self._free[:0], view.space.wanted)
+        return Explanation(view, fit, gains, levels, rest if rest.any() else None, error)
 
-    @property
-    def error(self) -> float:
-        """The remainder's expected squared error."""
-        learned, gains, entries = (
-            self._learned,
-            self._beams.gains,
-            1.0 * math.prod(self._view.space.system.channel_shape),
+    def _account(self, remainder: Remainder) -> Account:
+        cost, price = remainder.cost + self._data.size * math.log(self._unit), remainder.price
+        if not self.fit and (response := self._view.shared[BAND]):
+            cost += response.price
+        if self.fit:
+            cost += self._evidence.description(self.fit, self._strengths(remainder))
+            price += self._evidence.threshold * len(self.fit.seen) + total_soaked(self.fit)
+        return Account(self, remainder, cost, price)
+
+    def _directions(self) -> tuple[Complexes, Complexes]:
+        """What each path adds to the data, and what each real parameter does, with unit norm."""
+        waves, free = [], []
+        for seen, gain in zip(self.fit.seen, self.fit.gains, strict=True) if self.fit else ():
+            rows = np.array([self._beams.turned(row).ravel() for row in as_rows(seen)])
+            waves.append(rows[0] * (gain / math.sqrt(self._unit)))
+            rows *= np.exp(1j * np.angle(gain)) / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-30)
+            free += [1j * rows[0], *rows]
+        shape = -1, *self._data.shape
+        return np.array(waves, complex).reshape(shape), np.array(free, np.complex64).reshape(shape)
+
+    def _strengths(self, remainder: Remainder) -> Reals:
+        """Each path's energy, in units of what else lies where it does."""
+        powers, variances = (
+            squared_magnitude(remainder.dense.into_basis(self._waves)),
+            remainder.dense.variances(self._beams.gains),
         )
-        seen = learned.spare * float((learned.levels.white * gains / learned.levels.variances(gains)).sum())
-        entries *= len(self._view.space.wanted) / len(self._view.space.band)
-        return self._unit * max(learned.levels.white * (entries - seen) + learned.variance * entries, 0)
+        if remainder.spread is not None:
+            variances = variances + self._beams.gains * remainder.spread.mean()
+        return np.asarray((powers / variances).sum(axis=(1, 2)) + 1e-30)
+
+    def _response(self, band: Band) -> Complexes:
+        profile = self._view.shared[BAND]
+        return band.interpolated(profile.values, self._view.space.band) if profile else np.ones(len(band), complex)
+
+    def _ramps(self, band: Band) -> Complexes:
+        """Of the dense part's delays."""
+        return self._response(band)[:, None] * band.ramps(self._delays)
+
+    def _channel(self, remainder: Remainder, data: Complexes, free: Complexes, band: Band) -> Complexes:
+        """The remainder's posterior mean at the antennas."""
+        dense, pilots = remainder.dense, self._view.space.band
+        variances, channel = dense.variances(self._beams.gains), np.zeros(1, complex)
+        weighting = Weighting(variances, _in_basis(dense, free))
+        # Without cells or paths to move, double precision serves a dense part far above the noise.
+        weighted = weighting(_in_basis(dense, data)) if len(free) else dense.into_basis(data) / variances
+        if remainder.prior and remainder.mean is not None:
+            stop = SOLVED, 4 * MOST_STEPS
+            mean, left = posterior_mean(
+                self._cells, weighting, _in_basis(dense, data), remainder.prior, remainder.mean, stop
+            )
+            channel, weighted = (
+                self._grid.at_antennas(mean, band.ramps(self._cell_delays)) * self._response(band),
+                weighting(left),
+            )
+        wanted = None if band is pilots else self._ramps(band)[:, : len(dense.powers)]
+        channel = channel + self._beams.back_project(dense.mean(weighted, wanted, band.places(pilots)))
+        for axis, shape in ((RX, (-1, 1, 1)), (TX, (-1, 1))):
+            if profile := self._view.shared[axis]:
+                channel *= profile.values.reshape(shape)
+        return np.asarray(math.sqrt(self._unit) * channel)
+
+    def _error(self, remainder: Remainder) -> float:
+        """The remainder's posterior variance, summed over H."""
+        dense, gains, space = remainder.dense, self._beams.gains, self._view.space
+
+        def unknown(levels: Reals) -> tuple[float, Reals]:
+            known = gains[:, 0] @ (1 / (dense.noise + gains * levels))
+            return float(levels @ np.maximum(self._grid.antennas - levels * known, 0)), known
+
+        error, known = unknown(dense.levels)
+        if remainder.spread is not None:
+            with_cells = unknown(dense.white + remainder.spread)[0] / len(remainder.spread)
+            with_cells /= max(1 - remainder.freedom / self._grid.antennas / len(space.band), 1e-3) ** OVERCONFIDENCE
+            # Knowing of clusters cannot be worse than not knowing.
+            with_cells = min(with_cells, unknown(self._dense.levels)[0] / len(space.band))
+            error += (with_cells - error / len(space.band)) * len(space.wanted)
+        if space.wanted is not space.band:
+            holes = np.delete(self._ramps(space.wanted), space.wanted.places(space.band), 0)[:, : len(dense.powers)]
+            predicted = squared_magnitude((holes * dense.powers) @ dense.turned_ramps.conj().T) @ known
+            whole = self._grid.antennas * (dense.white + squared_magnitude(holes) @ dense.powers)
+            error += float(np.maximum(whole - predicted, 0).sum())
+        return self._unit * error

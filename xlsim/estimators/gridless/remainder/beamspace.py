@@ -15,12 +15,15 @@ from xlsim.physics.paths import phasors
 from xlsim.search.precision import squared_magnitude
 
 # Cells per beamwidth: the first that keeps the grid within its limits. Finer grids gain under 0.2 dB.
-OVERSAMPLINGS = (1.5, 1.25, 1.0)
 MOST_CELLS, MOST_AXIS_ENTRIES, MOST_PLACED_WEIGHTS = 4_000_000, 30_000_000, 20_000_000
+OVERSAMPLINGS = ((1.75, 60_000), (1.3, MOST_CELLS), (1.0, MOST_CELLS))
 # Coordinates off any lattice are rounded to this many places per wavelength.
 PLACES_PER_WAVELENGTH = 32
 # Cells whose waves overlap by less than this, as a plain array's sidelobes do, do not count as sharing their power.
 LEAST_OVERLAP = 0.06
+# Beamwidths over which cells share their evidence.
+COUPLING_WIDTH = 0.45
+DELAY_WIDTH = 0.35
 # Along an axis up to this long, a matrix product is the fastest convolution.
 SHORT_AXIS = 512
 
@@ -108,11 +111,14 @@ class Beamspace:
 
     Attributes:
         places: For each end, where its antennas lie in the flattened product of its axes' places.
+        delays: How many the grid has. Each trial places them.
+        coupling: The mean over a cell's neighbours.
+        overlaps, delay_overlaps: The power that shows in each cell, of all cells' and along the delays alone.
+        cells_per_beam, cells_per_delay: How many cells share one resolved wave, and one resolved delay.
     """
 
     def __init__(self, space: WaveSpace) -> None:
         system, samplings, is_small = space.system, [], True
-        self._space = space
         self.places: list[Indices] = []
         for owner, (offsets, array) in enumerate(zip(space.offsets, (system.rx, system.tx), strict=True)):
             flat, size = np.zeros(len(offsets), np.intp), 1
@@ -129,34 +135,24 @@ class Beamspace:
         if space.family.delay:
             samplings.append(_Sampling(BAND, space.band.shifts, np.ones(len(space.band)), space.band.window))
         self.axes: list[GridAxis] = []
-        for factor in OVERSAMPLINGS * is_small:
+        for factor, most in OVERSAMPLINGS * is_small:
             sized = [(each, max(math.ceil(factor * each.beamwidths - 0.01), 2)) for each in samplings]
             entries = [len(each.phases) * cells for each, cells in sized]
-            if math.prod(cells for _, cells in sized) <= MOST_CELLS and max(entries, default=0) <= MOST_AXIS_ENTRIES:
+            if math.prod(cells for _, cells in sized) <= most and max(entries, default=0) <= MOST_AXIS_ENTRIES:
                 self.axes = [GridAxis(each, cells) for each, cells in sized]
                 break
-        self._outputs = [axis.waves for axis in self.axes]
-        if self.axes and space.family.delay:
-            delays = space.band.delays(len(self.axes[-1].distances))
-            self.axes[-1].waves, self._outputs[-1] = (
-                band.ramps(delays).astype(np.complex64) for band in (space.band, space.wanted)
-            )
+        delay = [axis for axis in self.axes if axis.owner == BAND]
+        self.delays, self.antennas = len(delay[0].overlaps) if delay else 1, system.rx.antennas * system.tx.antennas
+        apart = [axis.distances / (DELAY_WIDTH if axis.owner == BAND else COUPLING_WIDTH) for axis in self.axes]
+        kernels = [np.exp(-0.5 * each**2) * (each <= 3) for each in apart]
+        self.coupling = Smoother([kernel / kernel.sum() for kernel in kernels])
+        self.overlaps, self.delay_overlaps = (Smoother([axis.overlaps for axis in axes]) for axes in (self.axes, delay))
+        self.cells_per_beam, self.cells_per_delay = (
+            math.prod(float(axis.overlaps.sum()) for axis in axes) for axes in (self.axes, delay)
+        )
 
-    def with_holes(self, values: Complexes) -> Complexes:
-        """From the pilots' band to the wanted one, with zeros between the pilots."""
-        band, wanted = self._space.band, self._space.wanted
-        if wanted is band:
-            return values
-        return np.asarray(values @ np.isclose(band.shifts[:, None], wanted.shifts, 0, 1e-6 * np.ptp(band.shifts)))
-
-    def gaussian(self, width: float) -> Smoother:
-        """A mean over about `width` beamwidths to each side."""
-        kernels = [np.exp(-0.5 * (axis.distances / width) ** 2) * (axis.distances <= 3 * width) for axis in self.axes]
-        return Smoother([kernel / kernel.sum() for kernel in kernels])
-
-    def at_antennas(self, cells: Complexes, is_wanted: bool = False) -> Complexes:
-        """The cells' channel, shape (rx antennas, tx antennas, subcarriers), on the pilots' band or the wanted one."""
+    def at_antennas(self, cells: Complexes, ramps: Complexes) -> Complexes:
+        """The cells' channel, shape (rx antennas, tx antennas, subcarriers)."""
         sizes = [math.prod(len(axis.waves) for axis in self.axes if axis.owner == owner) for owner in (RX, TX)]
-        waves = self._outputs if is_wanted else [axis.waves for axis in self.axes]
-        placed = times_along_all(waves, cells).reshape(*sizes, -1)
-        return np.asarray(placed[np.ix_(*self.places)])
+        waves = [ramps.astype(np.complex64) if each.owner == BAND else each.waves for each in self.axes]
+        return np.asarray(times_along_all(waves, cells).reshape(*sizes, -1)[np.ix_(*self.places)])

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xlsim.estimators.gridless.remainder.beamspace import MOST_CELLS, Beamspace, times_along, times_along_all
-from xlsim.estimators.gridless.remainder.white import Eigenbeams
-from xlsim.estimators.gridless.waves.view import BAND, RX, TX
+from xlsim.estimators.gridless.remainder.eigenbeams import Eigenbeams
+from xlsim.estimators.gridless.waves.view import RX, TX
 from xlsim.physics.blocks import block_diagonal
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.search.precision import squared_magnitude
@@ -15,17 +15,22 @@ from xlsim.search.precision import squared_magnitude
 
 @dataclass(frozen=True)
 class CellMap:
-    """To turned measurements of shape (rx beams, tx beams, subcarriers).
+    """To turned measurements of shape (rx beams·tx beams, subcarriers).
 
     Attributes:
         waves: A matrix for each axis of the grid. Along a line it includes the beams.
         beams: For each end that is not a line, the matrix from its places to its beams.
-        placed_shape: Of what lies between the two.
+        placed_shape, shape: Of what lies between the two, and of the measurements with an axis for each end.
+        band: The delays' waves, shape (subcarriers, delays); one of each on a single carrier.
+        energies: What the beams see of each direction's cell.
     """
 
     waves: list[Complexes]
     beams: dict[int, Complexes]
-    placed_shape: tuple[int, int, int]
+    placed_shape: tuple[int, ...]
+    shape: tuple[int, ...]
+    band: Complexes
+    energies: Reals
 
     def forward(self, cells: Complexes) -> Complexes:
         for axis in reversed(range(len(self.waves))):
@@ -33,10 +38,10 @@ class CellMap:
         data = cells.reshape(self.placed_shape)
         for axis, matrix in self.beams.items():
             data = times_along(matrix, data, axis)
-        return data
+        return data.reshape(-1, len(self.band))
 
     def adjoint(self, data: Complexes) -> Complexes:
-        data = data.conj()
+        data = data.conj().reshape(self.shape)
         for axis, matrix in self.beams.items():
             data = times_along(matrix.T, data, axis)
         cells = times_along_all([matrix.T for matrix in self.waves], data.reshape([len(each) for each in self.waves]))
@@ -47,9 +52,8 @@ class CellMap:
         return replace(self, waves=[matrix[:, cells] for matrix, cells in zip(self.waves, kept, strict=True)])
 
 
-def cell_map(grid: Beamspace, eigenbeams: Eigenbeams) -> tuple[CellMap, Reals]:
-    """The map, and the energy that each cell has through it."""
-    waves, beams, shape, energies = [], {}, [], np.ones((), np.float32)
+def cell_map(grid: Beamspace, eigenbeams: Eigenbeams, band: Complexes) -> CellMap:
+    waves, beams, placed_shape, shape, energies = [], {}, [], [], np.ones((), np.float32)
     for owner in (RX, TX):
         own = [axis.waves for axis in grid.axes if axis.owner == owner]
         weights = block_diagonal(eigenbeams.ends[owner].blocks.astype(np.complex64))
@@ -65,11 +69,9 @@ def cell_map(grid: Beamspace, eigenbeams: Eigenbeams) -> tuple[CellMap, Reals]:
             for part in np.array_split(placed, min(-(-len(weights) * seen.size // MOST_CELLS), len(weights)), axis=1):
                 spread = times_along_all([matrix.T for matrix in own], part.reshape(*map(len, own), -1))
                 seen += squared_magnitude(spread).sum(axis=-1)
-        shape.append(len(weights) if len(own) == 1 else len(placed))
+        placed_shape.append(len(weights) if len(own) == 1 else len(placed))
+        shape.append(len(weights))
         energies = np.multiply.outer(energies, seen)
-    for axis in grid.axes:
-        if axis.owner == BAND:
-            waves.append(eigenbeams.band.astype(np.complex64)[:, None] * axis.waves)
-            energies = np.multiply.outer(energies, squared_magnitude(waves[-1]).sum(axis=0))
     # A cell that no beam sees would otherwise divide by zero.
-    return CellMap(waves, beams, (shape[0], shape[1], len(eigenbeams.band))), energies + 1e-6 * energies.mean()
+    energies = np.ravel(energies + 1e-6 * energies.mean())
+    return CellMap(waves + [band] * (len(band) > 1), beams, (*placed_shape, -1), (*shape, -1), band, energies)

@@ -14,11 +14,11 @@ class Weighting:
 
     Args:
         variances: Of each turned measurement.
-        free: What one unit of each real parameter adds to those measurements, shape (parameters, measurements).
+        free: What one unit of each real parameter adds to those measurements, with the parameters on the first axis.
     """
 
     def __init__(self, variances: Reals, free: Complexes) -> None:
-        self._weights = (1 / variances).astype(np.float32)
+        self._weights, free = (1 / variances).astype(np.float32), free.reshape(-1, variances.size)
         self._weighted = (free * self._weights.ravel()).view(np.float32)
         gram = (free.view(np.float32) @ self._weighted.T).astype(float)
         gram.flat[:: len(gram) + 1] = gram.diagonal() * (1 + RIDGE) + 1e-30
@@ -43,7 +43,11 @@ def posterior_mean(
         prior: Each cell's power, and its weighted energy through the map.
         stop: The least gain in log-likelihood that a step must bring, and the most steps.
     """
-    powers, norms = prior
+    active, whole = prior[0] > 0, np.zeros_like(start)
+    # Only the smallest box that holds the cells with power takes part.
+    kept = [np.flatnonzero(active.any(axis=tuple({*range(active.ndim)} - {axis}))) for axis in range(active.ndim)]
+    cells, box = cells.within(kept), np.ix_(*kept)
+    powers, norms, start = prior[0][box], prior[1][box], start[box]
     precision, scale = 1 / np.maximum(powers, np.float32(1e-30)), powers / (1 + powers * norms)
     mean = start * (powers > 0)
     residual = data - cells.forward(mean)
@@ -67,4 +71,5 @@ def posterior_mean(
         previous, progress = progress, float(np.vdot(pull, scaled).real)
         direction *= progress / previous
         direction += scaled
-    return mean, residual
+    whole[box] = mean
+    return whole, residual

@@ -8,7 +8,7 @@ from scipy import fft
 
 from xlsim.estimators.gridless.waves.array_pattern import lattice_step
 from xlsim.physics.band import EARLY_SHARE, typical_spacing
-from xlsim.physics.ndarrays import Complexes, Reals
+from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors
 from xlsim.search.smooth import chebyshev_basis
 
@@ -42,13 +42,19 @@ class Band:
         return 2 * np.pi / step if step and 2 * np.pi / step <= MOST_PERIODS * self.window else math.inf
 
     @property
+    def cells(self) -> float:
+        """How many delays of the `window` the band tells apart."""
+        return 1 + self.window * float(np.ptp(self.shifts)) / (2 * np.pi)
+
+    @property
     def resolved(self) -> float:
         """How many delays the search tells apart."""
         return 1 + min(self.period, MOST_PERIODS * self.window) * float(np.ptp(self.shifts)) / (2 * np.pi)
 
-    def delays(self, count: int) -> Reals:
-        """Evenly over the `window`, from a little before zero."""
-        return (np.arange(count) - round(EARLY_SHARE * count)) * (self.window / count)
+    def delays(self, count: int, through: float = 0.0) -> Reals:
+        """Evenly over the `window`, from a little before zero, and `through` a given one."""
+        step = self.window / count
+        return (np.arange(count) - round(EARLY_SHARE * count)) * step + math.remainder(through, step)
 
     def ramps(self, delays: Reals) -> Complexes:
         """Shape (subcarriers, delays)."""
@@ -75,6 +81,10 @@ class Band:
             basis = chebyshev_basis(self.shifts - middle, order)
             self._bases[order] = basis.nodes + middle, basis.interpolation
         return self._bases[order]
+
+    def places(self, part: "Band") -> Indices:
+        """Where the subcarriers of a `part` lie among these."""
+        return np.searchsorted((self.shifts[1:] + self.shifts[:-1]) / 2, part.shifts)
 
     def interpolated(self, values: Complexes, known: "Band") -> Complexes:
         """On these subcarriers, from the values on the `known` ones."""

@@ -21,8 +21,8 @@ from xlsim.search.smooth import interpolation_order
 FEW_SUBCARRIERS = 8
 # Single precision serves tolerances down to this.
 SINGLE_TOLERANCE = 1e-5
-# Larger waves take more time, and each still counts as little enough for a few hundred of them to be tried.
-ENTRIES_PER_EFFORT, MOST_EFFORT = 20_000, 12
+# Larger waves take more time, and each still counts as little enough for a hundred of them to be tried.
+ENTRIES_PER_EFFORT, MOST_EFFORT = 20_000, 50
 
 
 class ElementView(View):

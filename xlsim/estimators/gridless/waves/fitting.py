@@ -14,6 +14,7 @@ from xlsim.search.normal_equations import solve_damped, solve_square
 
 # No step may move a phase at the arrays' ends, or the band's, by more than this many radians.
 TRUST_RADIANS = 2.0
+MOST_STEPS = 20
 # A pair of waves costs this share of the effort of seeing one.
 PAIR_EFFORT = 0.2
 
@@ -90,13 +91,15 @@ class Fit:
         return np.asarray(np.abs(self.gains) ** 2 * self.gram.diagonal()[self.wave_rows].real)
 
     @cached_property
-    def amplitude_gains(self) -> list[float]:
+    def amplitude_gains(self) -> Reals:
         """For each path, what its derivatives would gain if they could change its amplitude as well as its phase."""
         pulls = [self.complex_gradient[span].imag for span in self.spans]
-        return [
-            float(pull @ solve_damped(self.hessian[span, span], pull))
-            for pull, span in zip(pulls, self.spans, strict=True)
-        ]
+        return np.array(
+            [
+                float(pull @ solve_damped(self.hessian[span, span], pull))
+                for pull, span in zip(pulls, self.spans, strict=True)
+            ]
+        )
 
     @cached_property
     def step(self) -> Reals:
@@ -129,12 +132,12 @@ class Fit:
         return Fit(self.view, self.residual + own, self.seen[index : index + 1], self.noise)
 
 
-def refine(fit: Fit, enough: float, most_steps: int) -> Fit:
+def refine(fit: Fit, enough: float, most_steps: int = MOST_STEPS) -> Fit:
     """Step until the next step promises to lower the cost by less than `enough`."""
     damping = 0.0
     for _ in range(most_steps):
         step = solve_damped(fit.hessian, fit.gradient, damping) if damping > 1e-9 else fit.step
-        if not step @ fit.gradient >= enough:
+        if not step @ fit.gradient >= enough or fit.view.effort.is_spent:
             break
         moves = [seen.tangent @ step[span] for seen, span in zip(fit.seen, fit.spans, strict=True)]
         reach = float(np.abs(np.array(moves) * fit.view.space.edge_phases).max())

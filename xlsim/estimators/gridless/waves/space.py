@@ -30,6 +30,7 @@ class WaveSpace:
 
     Attributes:
         offsets: Each end's antennas in metres, shapes (antennas, dimensions).
+        nearest: The nearest source that the search covers: at a third of the aperture, or at `min_distance`.
         band, wanted: The subcarriers with pilots, and those to estimate.
         edge_phases: The most phase, in radians, that one unit of each term adds anywhere, shape (terms,).
         lobes: The nearest grating lobe along each direction's axis, if there is one.
@@ -41,6 +42,7 @@ class WaveSpace:
         self, system: System, min_distance: float, wanted_hz: Reals | None = None, expects_near: bool = False
     ) -> None:
         self.system, self.min_distance = system, min_distance
+        self.nearest = min(max(system.rx.aperture, system.tx.aperture) / 3 or math.inf, min_distance)
         self.offsets = system.rx.layout.offsets, system.tx.layout.offsets
         self.band = self.wanted = Band(system.wavenumbers - system.wavenumber)
         if wanted_hz is not None:
@@ -124,12 +126,6 @@ class WaveSpace:
     def wrapped(self, terms: Reals) -> Reals:
         """Terms, or their differences, moved by whole periods to lie nearest to zero."""
         return np.asarray(terms - np.rint(terms / self.periods) * self._finite_periods)
-
-    def close_count(self, waves: list[Reals], reaches: Reals) -> int:
-        """How many of the waves' terms lie within `reaches` of an earlier one's."""
-        terms = np.array(waves)
-        first = (np.abs(self.wrapped(terms[:, None] - terms)) < reaches).all(axis=2).argmax(axis=1).tolist()
-        return sum(earliest < index for index, earliest in enumerate(first))
 
     @cached_property
     def _finite_periods(self) -> Reals:

@@ -17,6 +17,8 @@ from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.wave_models import WaveModel
 
 RX, TX, BAND = AXES = range(3)
+# Beyond this squared direction cosine, a sphere's distance is too ill-defined to start from.
+NEAR_ENDFIRE = 0.85
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,14 @@ class Wave:
         return replace(self, profiles=with_profile(self.profiles, axis, profile))
 
 
+def first_wave(space: WaveSpace, terms: Reals) -> Wave:
+    """The model that a new path starts with. One array alone sees every source as a sphere."""
+    model = space.coupled
+    if not space.is_two_ended:
+        model = space.spherical if np.sum(terms[space.family.directions] ** 2) < NEAR_ENDFIRE else space.point
+    return Wave(model, model.nearest(terms))
+
+
 @dataclass(frozen=True)
 class SeenWave:
     """A wave through the pilots. It and each derivative are left·core·rightᴴ, where None is the identity.
@@ -85,6 +95,12 @@ class Effort:
     """Work done in one trial, counted so that it can be bounded without a clock."""
 
     spent: float = 0.0
+    most: float = math.inf
+
+    @property
+    def is_spent(self) -> bool:
+        """Then nothing more is tried that a valid fit can do without."""
+        return self.spent > self.most
 
 
 class View(ABC):

@@ -1,0 +1,145 @@
+"""Dense multipath: a Gaussian part that is white over the antennas, with a learned profile over delay.
+
+A turned beam of energy λ has the covariance σ²·I + λ·R over the subcarriers, with R = w·I + Σ p_k·e_k·e_kᴴ on a grid
+of delays. In the eigenvectors of R all measurements are independent.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from xlsim.estimators.gridless.waves.band import Band
+from xlsim.physics.blocks import hermitian
+from xlsim.physics.ndarrays import Complexes, Indices, Reals
+from xlsim.search.precision import squared_magnitude
+
+# Ratios w·mean(λ)/σ² that are tried, in steps of about 1 dB.
+RATIOS = np.concatenate([[0], np.geomspace(1e-3, 1e9, 121)])
+ROUNDS = 16
+# Beyond this many subcarriers the eigenvectors of R take too long, and the critically spaced delays stand in for them.
+MOST_EIGENVECTORS = 256
+# Nats on each subcarrier by which a noise of another level must fit the beams better, to overrule the stated one.
+OVERRULING = 100.0
+
+
+@dataclass(frozen=True)
+class Dense:
+    """The noise and the dense part.
+
+    Attributes:
+        noise, white: σ² and w.
+        ramps, powers: The e_k, shape (subcarriers, delays), and the p_k. A flat profile has no delays.
+        basis: The eigenvectors of R, or what stands in for them; None for the subcarriers themselves.
+    """
+
+    noise: float
+    white: float
+    ramps: Complexes
+    powers: Reals
+    basis: Complexes | None = None
+
+    def into_basis(self, data: Complexes) -> Complexes:
+        """Along the last axis."""
+        return data if self.basis is None else data @ self.basis.conj().astype(data.dtype)
+
+    @cached_property
+    def turned_ramps(self) -> Complexes:
+        return self.into_basis(self.ramps.T).T
+
+    @cached_property
+    def levels(self) -> Reals:
+        """The eigenvalues of R."""
+        return np.asarray(self.white + squared_magnitude(self.turned_ramps) @ self.powers)
+
+    def variances(self, gains: Reals) -> Reals:
+        return self.noise + gains * self.levels
+
+    @property
+    def price(self) -> float:
+        """Of the profile, in nats: one for each direction over the subcarriers in which it shows."""
+        return float(np.sum(self.levels - self.white > (self.white + self.noise) / 10))
+
+    def cost(self, gains: Reals, data: Complexes) -> float:
+        variances = self.variances(gains)
+        return float(np.sum(squared_magnitude(self.into_basis(data)) / variances + np.log(variances))) + self.price
+
+    def updated(self, gains: Reals, weighted: Complexes, variances: Reals, floor: float, is_exact: bool) -> "Dense":
+        """Each power times the energy that it sees in C⁻¹y, over what it expects there. The basis stays.
+
+        Args:
+            weighted, variances: C⁻¹y in the basis, and C.
+            floor: The least noise variance, if that is to be learned too; otherwise zero.
+            is_exact: Whether the basis holds the eigenvectors of R, so that products between them count.
+        """
+        shares, seen = squared_magnitude(self.turned_ramps), squared_magnitude(weighted)
+        observed, expected = gains[:, 0] @ seen, gains[:, 0] @ (1 / variances)
+        by_delay = observed @ shares
+        if is_exact:
+            products = (gains * weighted).T @ weighted.conj()
+            by_delay = np.abs(np.vecdot(self.turned_ramps.T, (products @ self.turned_ramps).T))
+        noise = max(self.noise * float(seen.sum() / (1 / variances).sum()), floor) if floor else self.noise
+        white = self.white * float(observed.sum() / expected.sum())
+        return replace(self, noise=noise, white=white, powers=self.powers * by_delay / (expected @ shares))
+
+    def mean(self, weighted: Complexes, wanted: Complexes | None, pilots: Indices) -> Complexes:
+        """R·C⁻¹y on the subcarriers; or on the `wanted` ones, from their ramps and the places of the `pilots`."""
+        on_pilots = weighted * self.levels if self.basis is None else (weighted * self.levels) @ self.basis.T
+        if wanted is None:
+            return on_pilots
+        result = np.asarray((weighted @ self.turned_ramps.conj() * self.powers) @ wanted.T)
+        result[:, pilots] = on_pilots
+        return result
+
+
+def flat_profile(
+    gains: Reals, data: Complexes, stated: float | None, floor: float, price: float, may_overrule: bool = False
+) -> Dense:
+    """σ² and w by maximum likelihood. Only unequal λ tell them apart, and w > 0 must gain its `price`."""
+    relative = np.maximum(gains.ravel() / gains.mean(), 1e-9)
+    _, bins, counts = np.unique(np.rint(4 * np.log(relative)), False, True, True)
+    colours = 1 + RATIOS[:, None] * (np.bincount(bins, relative) / counts)
+    energies = (np.bincount(bins, np.vecdot(data, data).real) / colours).sum(axis=1)
+    noises = np.maximum([energies / data.size, np.full(len(RATIOS), stated or 0)], floor)
+    costs = energies / noises + data.size * np.log(noises) + data.shape[1] * np.log(colours) @ counts
+    costs += price * (RATIOS > 0) + np.array(
+        [[0], [math.inf]] if stated is None else [[OVERRULING * data.shape[1]], [0]]
+    )
+    costs[0] += 0 if stated is None or may_overrule else math.inf
+    best = np.unravel_index(costs.argmin(), costs.shape)
+    noise, ratio = float(noises[best]), float(RATIOS[best[1]])
+    return Dense(noise, noise * ratio / float(gains.mean()), np.zeros((data.shape[1], 0), complex), np.zeros(0))
+
+
+def strongest_delay(band: Band, data: Complexes) -> float:
+    """That with the most energy over all beams. A grid that holds it needs only one point for a flat channel."""
+    delays = band.delays(2 * round(band.cells))
+    products, tried, step = data.T @ data.conj(), delays, delays[1] - delays[0]
+    for zoom in step / 4 ** np.arange(1, 6):
+        ramps = band.ramps(tried)
+        strongest = tried[np.vecdot(ramps.T, (products @ ramps).T).real.argmax()]
+        tried = strongest + zoom * np.arange(-3, 4)
+    return float(strongest)
+
+
+def delay_profile(flat: Dense, gains: Reals, data: Complexes, ramps: Complexes, floor: float) -> Dense:
+    """Learned from the `flat` one. The delays are oversampled twice, and `floor` is as in `Dense.updated`."""
+    is_exact = len(ramps) <= MOST_EIGENVECTORS
+    # Started low, the delays take only what stands out, and leave the floor to the white part and the noise.
+    start = (flat.white + flat.noise / float(gains.mean())) / ramps.shape[1] / 4
+    basis = None if is_exact else np.linalg.qr(ramps[:, ::2], "complete").Q
+    dense = replace(flat, ramps=ramps, powers=np.full(ramps.shape[1], start), basis=basis)
+    for count in range(ROUNDS):
+        variances = dense.variances(gains)
+        dense = dense.updated(gains, dense.into_basis(data) / variances, variances, floor, is_exact)
+        if count == ROUNDS - 1:
+            # Noise alone lifts a level by 1/√(beams) of its own, so less than that is not believed.
+            least = dense.noise / float(gains.mean()) / math.sqrt(len(gains))
+            kept = dense.powers * len(ramps) > least
+            dense = replace(
+                dense, white=dense.white * (dense.white > least / math.sqrt(len(ramps))), powers=dense.powers * kept
+            )
+        if is_exact:
+            dense = replace(dense, basis=np.linalg.eigh((ramps * dense.powers) @ hermitian(ramps)).eigenvectors)
+    return dense
