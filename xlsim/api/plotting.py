@@ -30,7 +30,8 @@ def plot(
     """Draw results, or several overlaid, and save the figure if `output` names a .png, .pdf, .svg or .eps file.
 
     Args:
-        kind: nmse, runtime, rate, distribution or tradeoff. By default nmse, or distribution if nothing is swept.
+        kind: nmse, runtime, rate, sum-rate, position, distribution or tradeoff. By default nmse, or distribution if
+            nothing is swept.
         x: The swept key on the horizontal axis; the others get panels.
         estimators: The labels to draw, in the legend's order; all of them by default.
         labels: New names for the legend, by label.

@@ -22,7 +22,8 @@ def plot(
         typer.Option(
             "--kind",
             metavar="KIND",
-            help="nmse, runtime, rate, distribution or tradeoff. Default: nmse, or distribution if nothing is swept.",
+            help="nmse, runtime, rate, sum-rate, position, distribution or tradeoff. "
+            "Default: nmse, or distribution if nothing is swept.",
         ),
     ] = None,
     x: Annotated[

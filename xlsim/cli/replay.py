@@ -11,11 +11,12 @@ from xlsim.cli.options import ResultsFile, output_option
 from xlsim.cli.path_table import show_paths
 from xlsim.cli.quality_text import show_quality
 from xlsim.cli.terminal import say, warn
-from xlsim.results.wording import marked, value_text
+from xlsim.results.wording import marked, metres, value_text
 
 if TYPE_CHECKING:
     from xlsim.physics.arrays import System
     from xlsim.physics.paths import Path as TruePath
+    from xlsim.running.replay import Replay
 
 
 def replay(
@@ -25,6 +26,7 @@ def replay(
         int | None, typer.Option(metavar="N", help="Counted from 0. Default: the estimator's worst.")
     ] = None,
     at: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="The sweep point. Repeatable.")] = None,
+    user: Annotated[int, typer.Option(metavar="N", help="Which of several users to draw, counted from 0.")] = 0,
     output: Annotated[
         Path | None, output_option("A .png, .pdf, .svg or .eps file. Default: the file's name with -replay.png.")
     ] = None,
@@ -48,10 +50,11 @@ def replay(
     results = read_results(file)
     choice = replaying.choose(results, estimator, at or [], trial)
     with threadpool_limits(1):
-        again = replaying.replay(results, choice, run_plugin)
+        again = replaying.replay(results, choice, run_plugin, user)
     where = "".join(f", {key} = {value_text(value)}" for key, value in choice.point.items())
     name = marked(results.estimators[choice.column], results.roles[choice.column])
     title = f"{name}, trial {choice.trial}{where}: NMSE {decibels(again.nmse):.2f} dB"
+    title += f", the mean of {again.users} users; user {user} is shown" * (again.users > 1)
     system = again.trial.observation.system
     save(draw_trial(system, again.trial.channel, again.estimate, title), target)
     say(title)
@@ -62,8 +65,25 @@ def replay(
     show_paths("Found", again.estimate.paths, system)
     if geometry and again.estimate.paths:
         _explain_differences(geometry.paths, system)
+    _show_position(again)
     show_quality([again.estimate])
     say(f"Wrote {output}")
+
+
+def _show_position(again: "Replay") -> None:
+    from xlsim.estimators.protocol import offered_position
+
+    geometry = again.trial.channel.geometry
+    if math.isnan(again.position_error_m) or not geometry:
+        return
+    true, found = (
+        "(" + ", ".join(f"{each:z.3f}" for each in place or ()) + ") m"
+        for place in (geometry.line_of_sight.position_m, offered_position(again.estimate))
+    )
+    if math.isinf(again.position_error_m):
+        say(f"Position: a miss. The transmitter is at {true}, and the estimate has no position.")
+    else:
+        say(f"Position error: {metres(again.position_error_m)} m. The transmitter is at {true}; found {found}.")
 
 
 def _explain_differences(paths: Sequence["TruePath"], system: "System") -> None:

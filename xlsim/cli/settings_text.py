@@ -14,6 +14,7 @@ def settings_text(settings: dict[str, Any], unread: Collection[str] = ()) -> str
 
     unread = {*unread, *other_models_keys(settings["channel"]["model"])}
     channel = {key: value for key, value in settings["channel"].items() if key not in unread}
+    settings = {key: value for key, value in settings.items() if key != "same_bearing" or settings.get("users")}
     shown = _compact(settings | {"channel": {"model": channel["model"]} | channel})
     return yaml.safe_dump(shown, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100)
 

@@ -26,6 +26,8 @@ def show_positions(results: "Results") -> None:
         say("Position of the " + ("first user" if "sum_rate" in results.variables else "transmitter"), "bold")
         show_table(headers, rows, left=[len(results.sweep)])
         say("A miss is a trial with no position, or a failed one. It counts as an infinite error.")
+        if "bound" in results.roles:
+            say("A bound's row is each trial's least rms error, so compare it in the RMS column.")
 
 
 def show_comparison(results: "Results", rival: str) -> None:

@@ -34,8 +34,8 @@ class LeastSquares(Method[NoOptions]):
         def estimate(obs: Observation) -> Estimate:
             whitened = whiten(obs)
             # Under shared noise the whitened combiner has orthonormal rows, and needs no inverting.
-            rx = whitened.rx if obs.noise == "shared" else _inverse_adjoint(whitened.rx)
-            return Estimate(back_project(rx, whitened.Y, _inverse_adjoint(whitened.tx)))
+            rx = whitened.rx if obs.noise == "shared" else inverse_adjoint(whitened.rx)
+            return Estimate(back_project(rx, whitened.Y, inverse_adjoint(whitened.tx)))
 
         return estimate
 
@@ -44,7 +44,7 @@ class LeastSquares(Method[NoOptions]):
         return self.setup.system.subcarriers * rx.antennas * tx.beams * (rx.beams + tx.antennas)
 
 
-def _inverse_adjoint(beamformer: Beamformer) -> Beamformer:
+def inverse_adjoint(beamformer: Beamformer) -> Beamformer:
     """The adjoint of the pseudo-inverse."""
     blocks = beamformer.blocks
     if blocks.shape[1] <= blocks.shape[2]:

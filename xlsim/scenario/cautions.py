@@ -1,15 +1,20 @@
 """Warnings about a plan that will run, but perhaps not as its author means it to."""
 
+import math
 from collections.abc import Callable
 
 from xlsim.estimators.asagm.method import AsagmStage
 from xlsim.physics.arrays import SPEED_OF_LIGHT
 from xlsim.physics.band import delay_window
+from xlsim.physics.metrics import energy
 from xlsim.physics.plausibility import unit_doubt
 from xlsim.physics.validity import sopd
 from xlsim.scenario import file_cautions
 from xlsim.scenario.plan import Plan, Point
 from xlsim.scenario.sections.channel import ChannelSettings
+
+# Beams whose mean power is within this of 1 count as having unit norm.
+UNIT_NORM_DB = 0.1
 
 
 def cautions(plan: Plan) -> list[str]:
@@ -20,6 +25,7 @@ def cautions(plan: Plan) -> list[str]:
         _inside_sopd,
         _nearer_than_a_grid,
         _confused_delays,
+        _scaled_beams,
     ]
     found = [next(filter(None, map(kind, plan.points)), None) for kind in kinds]
     return [
@@ -61,6 +67,20 @@ def _unread_keys(plan: Plan) -> str | None:
 def _wrong_unit(point: Point) -> str | None:
     placed = [end for end in ("rx", "tx") if getattr(point.settings.system, end).positions]
     return next(filter(None, (unit_doubt(getattr(point.system, end), end) for end in placed)), None)
+
+
+def _scaled_beams(point: Point) -> str | None:
+    """W's scale cancels, unless the noise comes after it."""
+    pilots = point.settings.pilots
+    for name in ("F", "W")[: 1 + (pilots.noise == "after-combiner")] if pilots.file else ():
+        if (beams := getattr(point.beams, name)) is None or (pilots.fixed and pilots.modulus == "printed"):
+            continue
+        if abs(gain_db := 10 * math.log10(energy(beams) / beams.shape[1])) > UNIT_NORM_DB:
+            return (
+                f"the beams of {name} in {pilots.file} do not have unit norm, so the true SNR is {gain_db:+.1f} dB "
+                "from snr_db; scale its columns for a fair comparison with drawn beams"
+            )
+    return None
 
 
 def _confused_delays(point: Point) -> str | None:

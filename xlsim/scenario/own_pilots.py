@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from xlsim.errors import InputError
+from xlsim.errors import InputError, SettingError
 from xlsim.matrices.reading import ArrayFile
 from xlsim.physics.arrays import AntennaArray, System
 from xlsim.physics.blocks import Beamformer, block_diagonal, diagonal_blocks, hermitian
@@ -53,7 +53,10 @@ def with_beam_counts(settings: Scenario, beams: FixedBeams) -> Scenario:
         matrix, array = getattr(beams, name), getattr(settings.system, end)
         if matrix is not None and len(matrix) == array.antennas and "beams" not in array.model_fields_set:
             stated = assign(stated, ("system", end, "beams"), matrix.shape[1])
-    return settings if stated is before else Scenario(**stated)
+    try:
+        return settings if stated is before else Scenario(**stated)
+    except SettingError as error:
+        raise SettingError("pilots.file", f"with the file's number of beams, {error}") from None
 
 
 def check_beams(beams: FixedBeams, system: System, noise: NoiseModel) -> None:

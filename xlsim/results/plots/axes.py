@@ -44,6 +44,9 @@ _TITLES = {
     "pilots.noise": "Noise model",
     "pilots.design": "Pilot design",
     "rate_streams": "Data streams",
+    "users": "Users",
+    "same_bearing": "Users on one bearing",
+    "pilots.file": "Pilots",
     "seed": "Seed",
     "estimators.*.angle_grid": "Directions per dictionary",
 } | {

@@ -5,6 +5,7 @@ import math
 import re
 import textwrap
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal
 
 from matplotlib.axes import Axes
@@ -14,17 +15,17 @@ from rich.cells import cell_len
 
 from xlsim.errors import InputError, suggest
 from xlsim.results.data import shortfall
-from xlsim.results.plots import clipping, panels
+from xlsim.results.plots import clipping, panels, position_panels
 from xlsim.results.plots.axes import axis_title, is_numeric, sweep_axis, value_text
 from xlsim.results.plots.choices import Choices, check_maths, chosen_series, set_limits
 from xlsim.results.plots.fonts import fit_fonts
-from xlsim.results.plots.series import collect_series
+from xlsim.results.plots.series import Series, collect_series
 from xlsim.results.plots.style import COLUMN_INCHES, PAGE_INCHES, PaperFigure, publication_style
 from xlsim.results.views import Results
 from xlsim.scenario.keys import SHORT_NAMES
 from xlsim.scenario.sweep import Coordinate
 
-KINDS = ("nmse", "runtime", "rate", "distribution", "tradeoff")
+KINDS = ("nmse", "runtime", "rate", "distribution", "tradeoff", "position", "sum-rate")
 MOST_PANELS = 36
 _CHARACTER_INCHES = 0.058
 # Those that draw NMSEs return them.
@@ -32,7 +33,16 @@ _CURVES: dict[str, tuple[Callable[[Axes, panels.Drawn, panels.Place], list[clipp
     "nmse": (panels.draw_nmse, panels.NMSE_TITLE),
     "runtime": (panels.draw_runtime, panels.RUNTIME_TITLE),
     "rate": (panels.draw_rate, panels.RATE_TITLE),
+    "sum-rate": (partial(panels.draw_rate, name="sum_rate"), "Sum rate (bit/s/Hz)"),
+    "position": (position_panels.draw_curves, position_panels.CURVE_TITLE),
 }
+# The variable that a kind needs, and what to say if a file lacks it.
+_NEEDS = {
+    "rate": ("rate", "no rates were recorded; run with rate_streams set, as in --set rate_streams=2"),
+    "sum-rate": ("sum_rate", "no sum rates were recorded; run with users set, as in --set users=4"),
+    "position": ("position_error_m", "no positions were recorded; they need a line of sight to a receiving array"),
+}
+_SHARE_TITLE = "Share of trials at or below"
 
 
 def draw_figure(
@@ -50,8 +60,8 @@ def draw_figure(
     kind = (choices.kind or ("nmse" if swept else "distribution")).lower()
     if kind not in KINDS:
         raise InputError(f"there is no {kind} plot; {suggest(kind, KINDS)}")
-    if kind == "rate" and not all("rate" in results.variables for results in files):
-        raise InputError("no rates were recorded; run with rate_streams set, as in --set rate_streams=2")
+    if kind in _NEEDS and not all(_NEEDS[kind][0] in results.variables for results in files):
+        raise InputError(_NEEDS[kind][1])
     across = _horizontal_key(files, names, swept, kind, choices.x)
     others = {key: values for key, values in swept.items() if key != across}
     if math.prod(map(len, others.values())) > MOST_PANELS:
@@ -60,13 +70,21 @@ def draw_figure(
         )
     grid = [dict(zip(others, values, strict=True)) for values in itertools.product(*others.values())]
     series = chosen_series(collect_series(files, names, company), choices)
-    series = [each for each in series if each.role != "bound" or kind not in ("runtime", "rate")]
+    series = [each for each in series if each.role != "bound" or kind not in ("runtime", "rate", "sum-rate")]
     if not series:
         raise InputError(f"a bound has no {kind} to plot; choose an estimator")
-    if choices.xlim is not None and kind in _CURVES and not (across and is_numeric(swept[across])):
+    if kind == "position":
+        series = _with_positions(series)
+    has_names = not is_numeric(swept[across]) if across else kind != "position"
+    if choices.xlim is not None and kind in _CURVES and has_names:
         raise InputError("xlim needs numbers on the horizontal axis, and this figure has names there")
-    handles = [Line2D([], [], label=each.legend, **each.look) for each in series]
-    if kind == "rate":
+    handles = [
+        Line2D([], [], label=each.position_legend if kind == "position" else each.legend, **each.look)
+        for each in series
+    ]
+    if kind == "position" and across:
+        handles.append(Line2D([], [], label="To 90% of trials", color="black", alpha=0.15, linewidth=6))
+    if kind in ("rate", "sum-rate"):
         handles.append(Line2D([], [], label="Perfect channel knowledge", **panels.PERFECT_LOOK))
     headings = [choices.title] if choices.title else []
     headings += [
@@ -92,6 +110,13 @@ def draw_figure(
         fit_fonts(figure)
         check_maths(figure)
     return figure
+
+
+def _with_positions(series: list[Series]) -> list[Series]:
+    """Those that were scored on any. One that only missed stays, so that the legend says so."""
+    if not any(math.isfinite(error) for each in series for cell in each.cells for error in cell.positions):
+        raise InputError("none of these estimators gave a position; gridless, music and p-sigw do")
+    return [each for each in series if any(len(cell.positions) for cell in each.cells)]
 
 
 def _limit(levels: dict[Axes, list[clipping.Levels]], nmse_axis: Literal["x", "y"], choices: Choices) -> None:
@@ -129,7 +154,10 @@ def _draw_panel(
 ) -> tuple[tuple[str, str], list[clipping.Levels]]:
     """Returns the titles of the horizontal and vertical axes, and the NMSEs that were drawn."""
     if kind == "distribution":
-        return (panels.NMSE_TITLE, "Share of trials at or below"), panels.draw_distribution(axes, drawn)
+        return (panels.NMSE_TITLE, _SHARE_TITLE), panels.draw_distribution(axes, drawn)
+    if kind == "position" and across is None:
+        position_panels.draw_distribution(axes, drawn)
+        return (position_panels.TITLE, _SHARE_TITLE), []
     if kind == "tradeoff":
         return (panels.RUNTIME_TITLE, panels.NMSE_TITLE), panels.draw_tradeoff(axes, drawn)
     draw, title = _CURVES[kind]

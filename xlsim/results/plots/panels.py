@@ -26,12 +26,12 @@ Drawn = Sequence[tuple[Series, list[Cell]]]
 Place = Callable[[Cell], float]
 
 
-def _along(cells: list[Cell], place: Place) -> tuple[list[float], list[Cell]]:
+def along(cells: list[Cell], place: Place) -> tuple[list[float], list[Cell]]:
     ordered = sorted(cells, key=place)
     return [place(cell) for cell in ordered], ordered
 
 
-def _line(axes: Axes, x: Sequence[float], y: Any, look: dict[str, Any]) -> None:
+def line(axes: Axes, x: Sequence[float], y: Any, look: dict[str, Any]) -> None:
     # A lone point of a line without markers would be invisible.
     lone: dict[str, Any] = {"marker": "_", "markersize": 12} if len(x) == 1 and not look.get("marker") else {}
     axes.plot(x, y, markevery=math.ceil(len(x) / 15) or 1, **(look | lone))
@@ -54,10 +54,10 @@ def _intervals(cells: list[Cell]) -> NDArray[np.float64]:
 def draw_nmse(axes: Axes, drawn: Drawn, place: Place) -> list[Levels]:
     curves = []
     for series, cells in drawn:
-        x, ordered = _along(cells, place)
+        x, ordered = along(cells, place)
         curves.append(Levels(_means(series, ordered), x, series.look["color"]))
         mean, interval = _drawable(curves[-1].levels), _intervals(ordered)
-        _line(axes, x, mean, series.look)
+        line(axes, x, mean, series.look)
         if series.role != "bound":
             width = 3 * (len(x) == 1)
             limits = axes.dataLim.frozen()
@@ -72,23 +72,24 @@ def draw_nmse(axes: Axes, drawn: Drawn, place: Place) -> list[Levels]:
 
 def draw_runtime(axes: Axes, drawn: Drawn, place: Place) -> None:
     for series, cells in drawn:
-        x, ordered = _along(cells, place)
-        _line(axes, x, [1e3 * cell.summary.median_runtime_s for cell in ordered], series.look)
+        x, ordered = along(cells, place)
+        line(axes, x, [1e3 * cell.summary.median_runtime_s for cell in ordered], series.look)
     axes.set_yscale("log")
     plain_log_ticks(axes.yaxis)
 
 
-def draw_rate(axes: Axes, drawn: Drawn, place: Place) -> None:
+def draw_rate(axes: Axes, drawn: Drawn, place: Place, name: str = "rate") -> None:
+    """`name` is a `Summary`'s rate or sum_rate."""
     for series, cells in drawn:
-        x, ordered = _along(cells, place)
-        _line(axes, x, [cell.summary.rate for cell in ordered], series.look)
+        x, ordered = along(cells, place)
+        line(axes, x, [getattr(cell.summary, name) for cell in ordered], series.look)
     # One reference line per file: a file's estimators share their cells' sweep points.
     references = {
         id(cells[0].summary.point): cells for _, cells in sorted(drawn, key=lambda each: len(each[1])) if cells
     }
     for cells in references.values():
-        x, ordered = _along(cells, place)
-        _line(axes, x, [cell.summary.perfect_rate for cell in ordered], PERFECT_LOOK)
+        x, ordered = along(cells, place)
+        line(axes, x, [getattr(cell.summary, f"perfect_{name}") for cell in ordered], PERFECT_LOOK)
 
 
 def draw_distribution(axes: Axes, drawn: Drawn) -> list[Levels]:

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from xlsim.results.data import sweep_points
 from xlsim.results.layout import Status
 from xlsim.results.plots.style import line_style, styles
+from xlsim.results.positions import position_errors
 from xlsim.results.statistics import Summary
 from xlsim.results.views import Results
-from xlsim.results.wording import marked
+from xlsim.results.wording import marked, percent
 from xlsim.scenario.sweep import Coordinate
 
 _FILE_LINES = ("-", (0, (5, 1.5)), (0, (4, 1, 1, 1)), (0, (1, 1)), (0, (4, 1, 1, 1, 1, 1)))
@@ -21,10 +22,11 @@ _FILE_LINES = ("-", (0, (5, 1.5)), (0, (4, 1, 1, 1)), (0, (1, 1)), (0, (4, 1, 1,
 
 @dataclass(frozen=True)
 class Cell:
-    """An estimator at one sweep point: its statistics, and its trials' linear NMSE."""
+    """An estimator at one sweep point: its statistics, and its trials' linear NMSE and position errors."""
 
     summary: Summary
     nmse: NDArray[np.float64]
+    positions: NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,13 @@ class Series:
         failures = sum(cell.summary.failures for cell in self.cells)
         name = marked(self.title, self.role) + f", {self.file}" * bool(self.file)
         return name + f" ({failures:,} failed)" * bool(failures)
+
+    @property
+    def position_legend(self) -> str:
+        """With the share of misses over all sweep points, which failures are among."""
+        misses = float(np.isinf(np.concatenate([cell.positions for cell in self.cells])).mean())
+        name = marked(self.title, self.role) + " (rms)" * (self.role == "bound") + f", {self.file}" * bool(self.file)
+        return name + f" ({percent(misses)} {'infinite' if self.role == 'bound' else 'missed'})" * bool(misses)
 
     def within(self, panel: dict[str, Coordinate]) -> list[Cell]:
         """The cells with results that belong in a panel. A file that did not sweep a panel's key is in every panel."""
@@ -84,4 +93,4 @@ def collect_series(files: Sequence[Results], names: Sequence[str], company: Sequ
 
 def _cell(results: Results, index: tuple[int, ...], column: int, summary: Summary) -> Cell:
     done = results.status[(*index, column)] == Status.DONE
-    return Cell(summary, results.nmse[(*index, column)][done])
+    return Cell(summary, results.nmse[(*index, column)][done], position_errors(results.variables, index, column))
