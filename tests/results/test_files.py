@@ -76,6 +76,7 @@ def test_a_file_of_every_format_version_opens_whole(cli, version):
     for command in ("report", "plot -o p.png", "export -o t.csv", "merge -o m.h5"):
         cli(f"{command} '{path}'")
     assert "warning" not in cli(f"replay -o r.png '{path}'")
+    assert ({"position_error_m", "sum_rate", "sum_rate_perfect"} <= set(stored)) == (version >= 3)
 
 
 def make_newer(path):

@@ -42,6 +42,9 @@ def test_a_version_1_file_resumes_into_the_current_format(folder):
     assert after.estimators[:2] == ["omp", "genie-ls"]
     np.testing.assert_allclose(after.nmse[:, :, :2], xlsim.run(scenario).nmse, rtol=1e-6)
     np.testing.assert_array_equal(after.runtime_s[:, :, :4][kept], before.runtime_s[kept])
+    # Trials from before there was a position score are neither errors nor misses.
+    np.testing.assert_array_equal(np.isnan(after.variables["position_error_m"][:, :, 0]), kept[:, :, 0])
+    assert after.summary()[0].position.trials == np.count_nonzero(~kept[0, 0, 0])
     with h5py.File("old.h5") as file:
         assert file.attrs["format_version"] == FORMAT_VERSION
         assert json.loads(file.attrs["identity"])["estimators.omp (revision)"] == 1

@@ -10,10 +10,10 @@ from scipy import linalg
 
 from xlsim import limits
 from xlsim.errors import InputError
-from xlsim.estimators.lattice_methods import GridOptions, LatticeMethod, list_paths
+from xlsim.estimators.lattice_methods import LatticeMethod, list_paths
 from xlsim.estimators.least_squares import inverse_adjoint
 from xlsim.estimators.protocol import Estimate, Style
-from xlsim.fields import Count, Metres, Number
+from xlsim.fields import Count, Metres, Number, Settings
 from xlsim.physics.arrays import AntennaArray
 from xlsim.physics.blocks import Beamformer, back_project, hermitian
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
@@ -29,7 +29,9 @@ SAME_SOURCE = 0.99
 RANK_TOLERANCE = 1e-12
 
 
-class MusicOptions(GridOptions):
+class MusicOptions(Settings):
+    oversampling: Annotated[Count, Field(ge=1, le=64)] = 4
+    """Directions per beamwidth along each axis. With 2, sources a beamwidth apart can make one peak."""
     paths: Annotated[Count, Field(ge=1, le=limits.PATHS)] | None = None
     """The size of the signal subspace, and how many peaks to take. Default: the scenario's nlos_paths plus one."""
     min_distance_m: Metres = 3.0
