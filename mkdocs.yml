@@ -13,7 +13,7 @@ theme:
 markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, toc]
 nav:
   - Home: index.md
-  - Start: [gallery.md, scenarios.md, choosing.md, figures.md]
+  - Start: [gallery.md, scenarios.md, choosing.md, figures.md, scores.md]
   - Bring your own:
       [own-estimator.md, matlab-estimators.md, learned-estimators.md, own-data.md, ray-tracing.md, measurements.md]
   - Compare: [benchmark.md, reproduction.md, published.md, performance.md]
