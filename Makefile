@@ -4,6 +4,8 @@ BIN := $(VENV)/bin
 FIGURES := $(basename $(notdir $(wildcard configs/*.yaml)))
 KIND_complexity := --kind runtime
 KIND_baselines := --kind tradeoff
+KIND_localisation := --kind position
+KIND_multi-user := --kind sum-rate
 
 .PHONY: run test lint wheel-check docs figures scorecard bench accuracy quick clean
 .NOTPARALLEL:
