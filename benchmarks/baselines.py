@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import xlsim
 from benchmarks.measuring import mean_db, print_machine, print_table
-from benchmarks.plain_baselines import PlainBpd, PlainSigw, PlainSomp
+from benchmarks.plain_baselines import PlainBpd, PlainReleasedSigw, PlainSomp
 from benchmarks.plain_sbl import PlainSbl
 from xlsim.drawing.trial import draw_at
 from xlsim.estimators.process_settings import keep_freed_memory
@@ -22,7 +22,7 @@ from xlsim.scenario.plan import Plan
 COMPARISONS = (
     ("p-somp", "polar-uplink", PlainSomp, "the same", 20, 10),
     ("p-somp", "beam-squint", PlainSomp, "the same", 10, 5),
-    ("p-sigw", "polar-uplink", PlainSigw, "the same", 10, 5),
+    ("p-sigw", "polar-uplink", PlainReleasedSigw, "the same", 10, 5),
     ("bpd", "beam-squint", PlainBpd, "the same", 10, 5),
     ("sbl", "clustered", PlainSbl, "the same", 10, 2),
     ("sbl", "rich", PlainSbl, "the same", 3, 1),

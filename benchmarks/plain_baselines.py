@@ -53,7 +53,7 @@ class PolarDictionary:
         if array.layout.dimensions == 1 and curved[1].any() and not for_bpd:
             # The far atom is at the Rayleigh distance, which is 4β² times the first ring's.
             curved[1, curved[1] == 0] = 1 / (4 * beta**2)
-        self.atoms = self.steering(curved)
+        self.curved, self.atoms = curved, self.steering(curved)
 
     def steering(self, grid):
         x, y = self.offsets.T
@@ -156,7 +156,7 @@ def spherical_waves(array, offsets, directions, inverse_ranges, derivative=None)
 
 
 class PlainSigw(PlainSomp):
-    """The state is one array of shape (ends, 3, paths): two direction cosines and the inverse range."""
+    """The spherical rule. The state has shape (ends, 3, paths): two direction cosines and the inverse range."""
 
     def __init__(self, system, paths=12, min_paths=6, iterations=20, weak_share=0.005, **dictionary):
         super().__init__(system, paths, **dictionary)
@@ -224,3 +224,51 @@ class PlainSigw(PlainSomp):
                 state = state[:, :, np.argsort(-powers)[:keep]]
                 cost, seen, gains, residual = fit(state)
         return channel(self.system, self.waves(state, 0), gains, self.waves(state, 1))
+
+
+class PlainReleasedSigw(PlainSomp):
+    """The authors' rule. The state has shape (ends, 5, paths): the factors of x, y, x², y² and xy."""
+
+    def __init__(self, system, paths=12, min_paths=6, iterations=20, weak_share=3 / 1024, **dictionary):
+        super().__init__(system, paths, **dictionary)
+        self.min_paths, self.iterations, self.weak_share = min_paths, iterations, weak_share
+        self.ends = self.rx, self.tx
+        offsets = (end.offsets.T for end in self.ends)
+        self.terms = [-system.wavenumber * np.column_stack([x, y, x * x, y * y, x * y]) for x, y in offsets]
+
+    def __call__(self, obs):
+        Y, *pilots = whiten(obs)
+        measurements = Y.reshape(len(Y), -1).T
+        picked = self.pick(Y, pilots[0] @ self.rx.atoms, pilots[1] @ self.tx.atoms)
+        state = np.zeros((2, 5, self.paths))
+        for side, (end, at) in enumerate(zip(self.ends, picked, strict=True)):
+            state[side, :4] = (end.steps * end.curved[:, at])[[0, 2, 1, 3]]
+        total = np.linalg.norm(Y) ** 2
+
+        def fit(state):
+            waves = [np.exp(1j * self.terms[side] @ state[side]) for side in range(2)]
+            seen = [pilots[side] @ waves[side] for side in range(2)]
+            design = pair_columns(*seen)
+            gains = np.linalg.lstsq(design, measurements)[0]
+            residual = measurements - design @ gains
+            return np.linalg.norm(residual) ** 2 / total, waves, seen, gains, residual
+
+        cost, waves, seen, gains, residual = fit(state)
+        for _ in range(self.iterations):
+            for rows, step, sufficient in (((0, 1), 1, 0.1), ((2, 3, 4), 10, 0.01)):
+                slope = np.zeros_like(state)
+                for side, row in ((side, row) for side in range(2) for row in rows if self.terms[side][:, row].any()):
+                    moved = list(seen)
+                    moved[side] = pilots[side] @ (1j * self.terms[side][:, row, None] * waves[side])
+                    slope[side, row] = ((residual.conj().T @ pair_columns(*moved)) * gains.T).sum(axis=0).real
+                slope *= -2 / total
+                while step >= 1e-6:
+                    if (tried := fit(state - step * slope))[0] < cost - sufficient * step * np.vdot(slope, slope):
+                        state, (cost, waves, seen, gains, residual) = state - step * slope, tried
+                        break
+                    step /= 2
+            if len(gains) > self.min_paths:
+                power = (1 - cost) * total / np.prod([np.linalg.norm(each) ** 2 for each in pilots])
+                state = state[:, :, (np.abs(gains) ** 2).sum(axis=1) >= self.weak_share * power]
+                cost, waves, seen, gains, residual = fit(state)
+        return channel(self.system, waves[0], gains, waves[1])

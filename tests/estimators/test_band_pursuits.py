@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.plain_baselines import PlainBpd, PlainSigw, PlainSomp
+from benchmarks.plain_baselines import PlainBpd, PlainReleasedSigw, PlainSigw, PlainSomp
 from tests.links import decibels
 from tests.small_links import LINKS, WAVELENGTH, array, estimate, link, path_matrix, random_channel, sound
 from xlsim import load_scenario
@@ -16,12 +16,14 @@ from xlsim.physics.metrics import nmse
 from xlsim.scenario.plan import Plan
 from xlsim.search.lattice import band_pursuit, codebook
 
+SIGW = {"paths": 6, "beta": 1.5, "min_paths": 3, "iterations": 5, "weak_share": 0.02}
 # The method, its plain version, their options, and the NMSE between the two that rounding explains.
 PAIRS = {
     "far-field-somp": (lambda system, paths: PlainSomp(system, paths, min_distance=np.inf), {"paths": 4}, 1e-10),
     "p-somp": (PlainSomp, {"paths": 4, "beta": 1.5}, 1e-10),
     "bpd": (PlainBpd, {"paths": 4, "beta": 1.5}, 1e-10),
-    "p-sigw": (PlainSigw, {"paths": 6, "beta": 1.5, "min_paths": 3, "iterations": 5, "weak_share": 0.02}, 1e-7),
+    "p-sigw": (PlainReleasedSigw, SIGW, 1e-7),
+    "p-sigw spherical": (PlainSigw, SIGW, 1e-7),
 }
 
 
@@ -30,7 +32,11 @@ PAIRS = {
 def test_estimates_are_those_of_the_plain_version(name, kind):
     (system, noise), (plain, options, tolerance), rng = LINKS[kind], PAIRS[name], np.random.default_rng(1)
     obs = sound(system, random_channel(system, rng), rng, noise=noise)
-    assert nmse(estimate(name, obs, **options).H, plain(system, **options)(obs)) < tolerance
+    name, _, rule = name.partition(" ")
+    assert (
+        nmse(estimate(name, obs, **options, **{"rule": rule} if rule else {}).H, plain(system, **options)(obs))
+        < tolerance
+    )
 
 
 def test_a_line_whose_spacing_grows_slowly_is_not_taken_for_an_even_one():
@@ -49,20 +55,29 @@ def test_a_shortlist_of_receive_atoms_finds_the_same_pairs(monkeypatch):
     assert np.allclose([estimate(name, obs, paths=3).H for name in ("p-somp", "bpd")], exhaustive)
 
 
-def test_sigw_reports_a_paths_position_delay_and_gain():
+# A parabola only approximates this wave.
+@pytest.mark.parametrize(("rule", "slack"), [("spherical", 1), ("released", 15)])
+def test_sigw_reports_a_paths_position_delay_and_gain(rule, slack):
     system, source = link(array((12, 16), 4, 96), subcarriers=8, band=0.001), np.array([2.0, -1.0, 5.0])
     obs = sound(system, 2j * path_matrix(system, source, delay=3e-6), np.random.default_rng(0), 60)
-    (path,) = estimate("p-sigw", obs, paths=1, iterations=50).paths
-    assert path.position_m == pytest.approx(source, abs=0.01)
-    assert (path.rx_direction, path.rx_direction_y) == pytest.approx(-source[:2] / np.linalg.norm(source), abs=1e-3)
-    assert (path.gain, path.delay_s * 1e6, path.range_m) == pytest.approx((2j, 3, np.linalg.norm(source)), rel=3e-3)
+    (path,) = estimate("p-sigw", obs, paths=1, iterations=50, rule=rule).paths
+    assert path.position_m == pytest.approx(source, abs=0.01 * slack)
+    assert (path.rx_direction, path.rx_direction_y) == pytest.approx(
+        -source[:2] / np.linalg.norm(source), abs=1e-3 * slack
+    )
+    assert (path.gain, path.delay_s * 1e6, path.range_m) == pytest.approx(
+        (2j, 3, np.linalg.norm(source)), rel=3e-3 * slack
+    )
 
 
-@pytest.mark.parametrize(("name", "error"), [("p-somp", 0.04), ("bpd", 0.04), ("p-sigw", 0.001)])
-def test_transmit_directions_and_curvatures_have_the_papers_signs(name, error):
+@pytest.mark.parametrize(
+    ("name", "options", "error"),
+    [("p-somp", {}, 0.04), ("bpd", {}, 0.04), ("p-sigw", {}, 0.04), ("p-sigw", {"rule": "spherical"}, 0.001)],
+)
+def test_transmit_directions_and_curvatures_have_the_papers_signs(name, options, error):
     system = link(array((1, 32), 2, 24), array((1, 24), 2, 20))
     obs = sound(system, path_matrix(system, (-3, 0, 4), (-1.4, 0, 4.8)), np.random.default_rng(0), 60)
-    (path,) = estimate(name, obs, paths=1).paths
+    (path,) = estimate(name, obs, paths=1, **options).paths
     found = path.rx_direction, path.rx_curvature, path.tx_direction, path.tx_curvature
     assert found == pytest.approx((0.6, 0.064, -0.28, -0.092), abs=error)
 

@@ -65,7 +65,9 @@ ESTIMATORS = [
     {"method": "subarray-omp", "label": "reduced", "reduction": True},
     {"method": "asagm-smr-omp", "label": "broadside", "start": "broadside"},
 ]
-ON_ANY_LATTICE = ["p-somp", "far-field-somp", "bpd", "sbl", "lmmse", "genie-lmmse", "genie-ls", "ls", "crb", "p-sigw"]
+ON_ANY_LATTICE = ["p-somp", "far-field-somp", "bpd", "sbl", "lmmse", "genie-lmmse", "genie-ls", "ls", "crb"]
+# The releases' own rule. To record a release that lacks the option, list plain "p-sigw".
+ON_ANY_LATTICE += [{"method": "p-sigw", "rule": "spherical"}]
 SCORED = {
     **dict.fromkeys(("paper", "uswm", "sopm", "pilots", "one transmit antenna"), ESTIMATORS),
     **dict.fromkeys(("wideband", "panel", "tiles"), ON_ANY_LATTICE),

@@ -1,4 +1,4 @@
-"""Armijo gradient steps on what least squares leaves of the pilots, with exact spherical waves."""
+"""The spherical rule: Armijo gradient steps on what least squares leaves of the pilots, with exact spherical waves."""
 
 import math
 from collections.abc import Sequence
