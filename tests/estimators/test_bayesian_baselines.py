@@ -1,4 +1,4 @@
-"""sbl, lmmse and genie-lmmse."""
+"""sbl, lmmse, gmm and genie-lmmse."""
 
 from dataclasses import replace
 from functools import reduce
@@ -10,7 +10,12 @@ from benchmarks.plain_baselines import whiten
 from benchmarks.plain_sbl import PlainSbl
 from tests.links import complex_normal, decibels
 from tests.small_links import LINKS, array, estimate, link, path_matrix, random_channel, sound
+from xlsim.errors import InputError
+from xlsim.estimators.binding import Prepared, bind
+from xlsim.estimators.catalogue import BUILT_IN
+from xlsim.estimators.gmm import mixture_estimate
 from xlsim.estimators.lmmse import learning
+from xlsim.estimators.protocol import Setup
 from xlsim.physics.channel import ChannelLaw, draw_channel
 from xlsim.physics.laws import ClusterLaw
 from xlsim.physics.metrics import energy, nmse
@@ -86,6 +91,18 @@ def test_learned_lmmse_is_the_formula_with_the_learned_covariance(subcarriers, a
     assert nmse(found, H) < nmse(estimate("lmmse", obs).H, H) / 4
 
 
+@pytest.mark.parametrize("piloted", [range(6), (0, 3, 4)])
+def test_full_lmmse_without_shrinkage_is_the_formula_with_the_sample_covariance(piloted):
+    system = link(array((1, 8), 2, 4), array((1, 6), 1, 3), 6).with_pilots(piloted)
+    draws = np.array([draw_channel(system, NARROW, 0, trial, True).H.ravel() for trial in range(30)]).astype(complex)
+    obs = sound(system, draw_channel(system, NARROW, 0, 0).H, np.random.default_rng(0), 10, "per-slot")
+    y, design = (each[np.repeat(system.carries_pilot, 12)] for each in literal_model(obs))
+    spread = draws.T @ draws.conj() @ design.conj().T / 30
+    expected = spread @ np.linalg.solve(design @ spread + obs.noise_var * np.eye(len(y)), y)
+    found = estimate("lmmse", obs, NARROW, draws=30, covariance="full", shrinkage=False).H
+    assert nmse(found.ravel(), expected) < 1e-8
+
+
 def test_the_covariance_is_that_of_training_draws_and_not_of_scored_ones():
     system = link(array((1, 8), 2, 4), array((1, 3), 1, 3))
     factor, distances = learning.learn(system, NARROW, 100, (8, 3)).factors[0], []
@@ -105,6 +122,35 @@ def test_lmmse_finds_an_unknown_noise_level_and_is_least_squares_without_noise()
     known, unknown = (nmse(estimate("lmmse", replace(obs, noise_var=var)).H, H) for var in (1.0, None))
     assert decibels(unknown / known) < 0.5
     assert np.allclose(estimate("lmmse", replace(obs, noise_var=0.0)).H, estimate("ls", obs).H)
+
+
+def test_gmm_weights_each_wiener_estimate_by_its_probability():
+    system, rng = link(array((1, 6), 2, 4), array((1, 2), 1, 2), subcarriers=2), np.random.default_rng(0)
+    roots, weights = complex_normal(rng, 3, 12, 12) / 4, np.array([0.2, 0.3, 0.5])
+    covariances = roots @ roots.conj().mT
+    obs = sound(system, random_channel(system, rng), rng, -3, "per-slot")
+    (y, design), estimates, odds = literal_model(obs), [], []
+    for weight, covariance in zip(weights, (np.kron(np.eye(2), each) for each in covariances), strict=True):
+        seen = design @ covariance @ design.conj().T + obs.noise_var * np.eye(len(y))
+        odds.append(weight * np.exp(-np.vdot(y, np.linalg.solve(seen, y)).real) / np.linalg.det(seen).real)
+        estimates.append(literal_lmmse(obs, covariance))
+    assert max(odds) < 0.9 * sum(odds)
+    assert np.allclose(mixture_estimate(obs, weights, covariances), np.average(estimates, 0, odds))
+
+
+def test_gmm_learns_the_direction_that_one_covariance_averages_away_and_needs_a_law():
+    system, rng = link(array((1, 16), 2, 8)), np.random.default_rng(0)
+    law = replace(NARROW, nlos_paths=1, scatterer_angle_deg=(-60, 60))
+    covariance = learning.learn(system, law, 300, (16,))
+    mixture = Prepared(bind(BUILT_IN["gmm"], {"components": 8, "draws": 300}, Setup(system, law=law), True))
+    errors = []
+    for trial in range(20):
+        obs = sound(system, H := draw_channel(system, law, 1, trial).H, rng)
+        linear = literal_lmmse(obs, covariance.power * covariance.factors[0])
+        errors.append([nmse(mixture.estimate(obs, None)[0].H, H), nmse(linear, H)])
+    assert decibels(np.divide(*np.mean(errors, axis=0))) < -8
+    with pytest.raises(InputError, match="trained on the scenario's channel law"):
+        estimate("gmm", obs)
 
 
 def test_genie_lmmse_is_the_formula_with_the_true_rays_covariance():

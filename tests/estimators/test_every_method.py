@@ -34,7 +34,7 @@ SET_UPS = {
     },
 }
 # Options that only shorten the work, for the methods that have them.
-QUICK = {"distance_grid": 4, "theta_grid": 32, "draws": 20}
+QUICK = {"distance_grid": 4, "theta_grid": 32, "draws": 20, "components": 2}
 # These promise to serve any set-up.
 UNIVERSAL = {"gridless", "ls", "lmmse", "genie-ls", "genie-lmmse", "crb"}
 
@@ -97,7 +97,7 @@ def test_it_gives_a_useful_channel_of_the_right_shape(name, set_up):
         assert np.isfinite([(path.gain, path.rx_direction, path.tx_direction) for path in found.paths]).all()
 
 
-@wherever_it_serves
+@pytest.mark.parametrize(("name", "set_up"), [pair for pair in SERVED if pair[0] != "gmm"])  # which needs the law
 @pytest.mark.parametrize("scale", [1e-12, 1e9])
 def test_it_is_indifferent_to_the_datas_scale(name, set_up, scale):
     # A law fixes the channel's power, so the method goes without one, as it does on a user's data.

@@ -32,11 +32,11 @@ def default_draws(system: System) -> int:
     return min(max(TRAINING_ENTRIES // math.prod(system.channel_shape), FEWEST_DRAWS), MOST_DRAWS)
 
 
-def learn(system: System, law: ChannelLaw, draws: int, shape: tuple[int, ...]) -> Prior:
+def learn(system: System, law: ChannelLaw, draws: int, shape: tuple[int, ...], shrinkage: bool = True) -> Prior:
     """One factor for each axis of the channel when it is given this `shape`."""
     sums = [np.zeros((size, size), complex) for size in shape]
     squares = np.zeros(len(shape))
-    for batch in _batches(system, law, draws, shape):
+    for batch in training_batches(system, law, draws, shape):
         for axis, size in enumerate(shape):
             vectors = np.moveaxis(batch, axis + 1, 1).reshape(len(batch), size, -1)
             if size > vectors.shape[2]:
@@ -48,10 +48,12 @@ def learn(system: System, law: ChannelLaw, draws: int, shape: tuple[int, ...]) -
                 sums[axis] += grams.sum(axis=0)
             squares[axis] += energy(grams.astype(complex))
     power = float(np.trace(sums[0]).real) / (draws * math.prod(shape))
+    if not shrinkage:
+        return Prior(power, [total * (len(total) / np.trace(total).real) for total in sums])
     return Prior(power, [_shrunk(total, square, draws) for total, square in zip(sums, squares, strict=True)])
 
 
-def _batches(system: System, law: ChannelLaw, draws: int, shape: tuple[int, ...]) -> Iterator[Complexes]:
+def training_batches(system: System, law: ChannelLaw, draws: int, shape: tuple[int, ...]) -> Iterator[Complexes]:
     size = max(1, BATCH_ENTRIES // math.prod(shape))
     for first in range(0, draws, size):
         trials = range(first, min(first + size, draws))

@@ -15,6 +15,7 @@ from xlsim.fields import AnyCase, Count, Settings
 from xlsim.physics.blocks import Beamformer, block_diagonal
 from xlsim.physics.channel import Channel, sum_of_rays
 from xlsim.physics.metrics import energy
+from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation, whiten
 from xlsim.physics.ray_shapes import ray_powers, ray_shapes
 from xlsim.search.normal_equations import solve_damped
@@ -26,14 +27,16 @@ FULL_ENTRIES = 256
 
 
 class LmmseOptions(Settings):
-    covariance: Annotated[Literal["learned", "white"], AnyCase] = "learned"
-    """Learned from training draws, or a multiple of the identity. Channels from a file always get white."""
+    covariance: Annotated[Literal["learned", "full", "white"], AnyCase] = "learned"
+    """Learned from training draws, and if full never as Kronecker factors; or white, as for channels from a file."""
     draws: Annotated[Count, Field(ge=2, le=10_000_000)] | None = None
     """Training draws. Default: 4096, or fewer for large channels (1024 at 128 × 128)."""
+    shrinkage: bool = True
+    """Blend the learned covariance with the identity. Given plenty of draws, false is better at a high SNR."""
 
 
 class Lmmse(Method[LmmseOptions]):
-    """The linear MMSE estimate, with a covariance learned from draws that are not scored."""
+    """The linear MMSE estimate. It is trained: its covariance is learned from draws that are not scored."""
 
     name = "lmmse"
     style = Style("LMMSE", "#B8860B", "v")
@@ -43,17 +46,26 @@ class Lmmse(Method[LmmseOptions]):
     learns = True
 
     @property
+    def _is_full(self) -> bool:
+        return self.is_trained() and self.options.covariance == "full"
+
+    @property
     def _axes(self) -> tuple[int, ...]:
         """The sizes of the covariance's Kronecker factors."""
         system = self.setup.system
-        if max(math.prod(system.channel_shape), math.prod(system.observation_shape)) <= FULL_ENTRIES:
+        if self._is_full or max(math.prod(system.channel_shape), math.prod(system.observation_shape)) <= FULL_ENTRIES:
             return (math.prod(system.channel_shape),)
         return system.subcarriers, system.rx.antennas, system.tx.antennas
 
+    def is_trained(self) -> bool:
+        return self.setup.law is not None and self.options.covariance != "white"
+
     def prepare(self) -> Callable[[Observation], Estimate]:
         system, law, prior = self.setup.system, self.setup.law, None
-        if law and self.options.covariance == "learned":
-            prior = learn(system, law, self.options.draws or default_draws(system), self._axes)
+        if law and self.is_trained():
+            prior = learn(system, law, self.options.draws or default_draws(system), self._axes, self.options.shrinkage)
+        if prior and self._is_full:
+            return lambda obs: _solved_estimate(obs, prior) if obs.noise_var else _linear_estimate(obs, prior)
         return lambda obs: _linear_estimate(obs, prior)
 
     def operations(self) -> float:
@@ -61,9 +73,23 @@ class Lmmse(Method[LmmseOptions]):
         return float(math.prod(system.channel_shape) * sum(self._axes) + system.rx.beams**3 + system.tx.beams**3)
 
     def memory_bytes(self) -> float:
-        learned = self.setup.law is not None and self.options.covariance == "learned"
         beams = self.setup.system.rx.beams**2 + self.setup.system.tx.beams**2
-        return 80.0 * (beams + learned * sum(size**2 for size in self._axes))
+        return 80.0 * (beams + self.is_trained() * sum(size**2 for size in self._axes))
+
+
+def _solved_estimate(obs: Observation, prior: Prior) -> Estimate:
+    """For one large covariance and some noise, where solving is much faster than an eigendecomposition."""
+    system, whitened, (covariance,) = obs.system, whiten(obs.on_pilots()), prior.factors
+
+    def sounded(rows: Complexes) -> Complexes:
+        """rows·Φᵀ."""
+        matrices = rows.reshape(len(rows), system.subcarriers, system.rx.antennas, -1)[:, system.carries_pilot]
+        return whitened.project(matrices.reshape(-1, *matrices.shape[2:])).reshape(len(rows), -1)
+
+    spread = sounded(covariance.conj()).conj()
+    seen = sounded(spread.T).T + (obs.noise_var or 0) / prior.power * np.eye(spread.shape[1])
+    solved = solve_damped(seen, whitened.Y.ravel(), floor=1e-300)
+    return Estimate((spread @ solved).reshape(system.channel_shape))
 
 
 def _linear_estimate(obs: Observation, prior: Prior | None) -> Estimate:
