@@ -16,6 +16,6 @@ nav:
   - Start: [gallery.md, scenarios.md, choosing.md, figures.md, scores.md]
   - Bring your own:
       [own-estimator.md, matlab-estimators.md, learned-estimators.md, own-data.md, ray-tracing.md, measurements.md]
-  - Compare: [benchmark.md, reproduction.md, published.md, performance.md]
+  - Compare: [benchmark.md, scorecard.md, reproduction.md, published.md, performance.md]
   - Understand: [models.md, hard-channels.md, standard-channels.md, gridless.md, estimators.md, baselines.md]
   - Look up: [commands.md, python.md, results-files.md, long-runs.md, development.md]

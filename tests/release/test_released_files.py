@@ -46,4 +46,4 @@ def test_the_scorecard_is_written_again_from_its_trials(cli, folder):
     (folder / "scorecard/table.md").unlink()
     cli("benchmark mine.py:mine --cases polar-uplink --trials 3 --workers 1")
     assert_kept("scorecard/polar-uplink.h5", ["mine", "sbl", "p-somp"])
-    assert "polar-uplink" in (folder / "scorecard/table.md").read_text("utf-8")
+    assert "version 1" in (folder / "scorecard/table.md").read_text("utf-8")

@@ -14,7 +14,7 @@ import pytest
 
 import xlsim
 from xlsim.results.wording import figures
-from xlsim.scorecard import page, suite
+from xlsim.scorecard import baselines, frontier, page, suite
 from xlsim.scorecard.latex import escaped
 
 MINE = """\
@@ -42,23 +42,32 @@ def choosy(obs, truth):
 oracle.genie = choosy.genie = True
 """
 # The trials that are repeated in a fresh process, before a run resumes and after it has computed some.
-BEFORE, AFTER = 1, 2
+# Both counts have the trial that comes first of all.
+BEFORE, AFTER = 2, 3
 AWKWARD = r"[x] <img src=y> $a_1^2$ 5% & #|~\b{ é α 远 -- *"
 
 
 @pytest.fixture
 def benchmark(cli, folder, monkeypatch):
     (folder / "mine.py").write_text(MINE)
+    small, first = str(folder / "small.yaml"), {"settings": {"trials": 6}, "is_fresh": False}
+    plane = first | {"settings": {"trials": 6, "system.rx.shape": [4, 4]}}
     cases = (
-        suite.Case("line", "small.yaml", "A line."),
-        suite.Case("plane", "small.yaml", "A plane.", {"system.rx.shape": [4, 4]}),
+        suite.Case("line", small, "A line.", baselines=("ls", "omp"), **first),
+        suite.Case("plane", small, "A plane.", baselines=("ls", "genie-ls"), **plane),
     )
-    monkeypatch.setattr(suite, "CASES", cases)
-    monkeypatch.setattr(suite, "EVERYWHERE", "ls")
-    monkeypatch.setattr(suite, "_EFFORT", {"line": (6, "omp"), "plane": (6, "genie-ls")})
+    listed = {"estimators": ["gridless", "omp", {"method": "lmmse", "draws": 20}], "pilots.fixed": True}
+    fresh = suite.Case("line", small, "A line.", "lines", settings=listed)
+    monkeypatch.setitem(suite.SUITES, 1, suite.Suite(1, (fresh,)))
+    monkeypatch.setitem(suite.SUITES, 2, suite.Suite(2, cases))
+    (folder / "tuned.json").write_text('{"line": {"omp": {"paths": [1, 2, 5]}, "ls": {}}}')
+    monkeypatch.setattr(baselines, "TUNED", folder / "tuned.json")
     # Drawing takes most of the time, so only the test of the page does it.
-    figure = page._figure
-    monkeypatch.setattr(page, "_figure", lambda card, each: figure(card, each) if "img" in card.command else "")
+    for name in ("_figures", "overall_frontier"):
+        draw = getattr(page, name)
+        monkeypatch.setattr(
+            page, name, lambda card, each, draw=draw: draw(card, each) if "img" in card.command else None
+        )
     return lambda line, status=0: cli(f"benchmark {line} --workers 1", status)
 
 
@@ -95,7 +104,9 @@ def test_the_verdict_is_against_the_best_baseline_with_the_cost_in_time(benchmar
     assert all(cell.endswith("vs ls") for cell in verdicts(folder, "plane")[:3])
     assert time == figures(np.median(ratios))
     assert (results.estimators, results.sweep) == (["oracle", "ls", "omp", "crb"], {"snr_db": [0, 10, 20]})
-    assert "oracle (genie) against the best baseline" in (folder / "scorecard/table.tex").read_text("utf-8")
+    assert "oracle (genie) against the best untrained published method" in (folder / "scorecard/table.tex").read_text(
+        "utf-8"
+    )
 
 
 def test_a_tie_with_an_erratic_baseline_hides_no_loss_to_a_steady_one(benchmark, folder):
@@ -103,17 +114,17 @@ def test_a_tie_with_an_erratic_baseline_hides_no_loss_to_a_steady_one(benchmark,
     with h5py.File("scorecard/line.h5", "r+") as file:
         for label, scores in {"plain": 1, "ls": [0.89, 0.9, 0.9, 0.91], "omp": [0.4, 1.3, 0.5, 1.2]}.items():
             file["nmse"][:, list(file["estimator"].asstr()).index(label)] = scores
-    assert "loses 3 of 3 comparisons. With only 4 trials" in benchmark("mine.py:plain --cases line --trials 4")
+    assert re.search("(?s)loses 3 of 3 comp.*With only 4 trials", benchmark("mine.py:plain --cases line --trials 4"))
     assert verdicts(folder, "line")[0] == "loss +0.46 (+0.41, +0.51) vs ls"
 
 
 def test_failing_the_hard_trials_wins_nothing(benchmark, folder):
     printed = benchmark("mine.py:choosy", 1)
-    assert "wins 2, ties 0 and loses 1 of 6 comparisons. It forfeits 1" in printed
-    assert "It misses 3 in 1 case that it cannot serve" in printed
+    assert "wins 2, ties 0 and loses 4 of 6 comparisons. It forfeits 4" in printed
+    assert "both more accurate and faster, in 2 of 6" in printed
     assert verdicts(folder, "line")[0].startswith(f"failed {np.isnan(rows(read(), 'choosy')).sum()} of 6")
-    assert verdicts(folder, "plane")[:3] == ["cannot serve"] * 3
-    assert "Cannot serve plane: it failed in every trial: NotImplementedError: lines only" in printed
+    assert verdicts(folder, "plane")[:3] == ["failed every trial"] * 3
+    assert "Forfeits plane: it failed in every trial: NotImplementedError: lines only" in printed
     assert verdicts(folder, r"choosy \(genie\)")[0].endswith("†")
 
 
@@ -126,14 +137,57 @@ def test_a_crash_and_a_memory_of_earlier_trials_are_on_the_scorecard(benchmark, 
     assert "depends on earlier trials" in table
 
 
-def test_refusing_every_case_is_no_failure_but_failing_every_trial_is(benchmark):
-    assert "It misses 3" in benchmark("omp --cases plane --trials 2")
-    assert "It misses 3" in benchmark("mine.py:choosy --cases plane --trials 2", 1)
+def test_refusing_every_case_is_no_failure_but_failing_each_first_trial_stops_all(benchmark, folder):
+    assert "It misses 3" in benchmark("omp --cases plane --trials 2 -o refused")
+    assert "no baseline was run: NotImplementedError: lines only" in benchmark("mine.py:choosy --cases plane", 1)
+    assert list((folder / "scorecard").iterdir()) == []
+
+
+def test_published_and_trained_methods_gridless_and_the_bound_are_told_apart(benchmark, folder):
+    benchmark("omp --label mine --suite 1 --cases lines")
+    with h5py.File("scorecard/line.h5", "r+") as file:
+        for label, score in {"mine": 1, "omp": 2, "ls": 4, "lmmse": 0.5, "gridless": 0.1, "crb": 0.01}.items():
+            column = list(file["estimator"].asstr()).index(label)
+            file["nmse"][:, column], file["runtime_s"][:, column] = score, 1 / score
+    printed = benchmark("omp --label mine")
+    for expected in (
+        "holds version 1 of the suite",
+        "published method, mine wins 3, ties 0 and loses 0 of 3 comparisons. Its error is a median 3.0 dB lower",
+        "trained method, mine wins 0, ties 0 and loses 3 of 3 comparisons. Its error is a median 3.0 dB higher",
+        "own method, mine wins 0, ties 0 and loses 3 of 3 comparisons. Its error is a median 10.0 dB higher",
+        "a median 20.0 dB above it",
+        "It takes 2.0 times as long",
+    ):
+        assert expected in printed
+    table = (folder / "scorecard/table.md").read_text("utf-8")
+    assert "| lmmse (trained) |" in table
+    assert "omp: paths 1/2/5" in table
+    with h5py.File("scorecard/line.h5", "r+") as file:
+        file["nmse"][:2, list(file["estimator"].asstr()).index("lmmse")] = 3
+    assert "mine loses in line to lmmse (trained), by 3.0 dB at SNR 20 dB." in benchmark("omp --label mine")
+    assert "holds version 1" in benchmark("ls --suite 2 --overwrite", 2)
+
+
+def test_each_snr_has_its_own_channels_and_settings_and_replays(benchmark, cli):
+    benchmark("ls --suite 1")
+    results = read()
+    assert len(np.unique(results.variables["los_gain_real"] + results.variables["nlos_gain_real"][..., 0])) == 12
+    for at, (snr, paths) in enumerate(((0, 1), (10, 2), (20, 5))):
+        scenario = xlsim.load_scenario("small.yaml", {"snr_db": snr, "pilots.fixed": True})
+        trial = xlsim.draw_trial(scenario, at * 10**9 + 3)
+        error = xlsim.nmse(xlsim.estimate(trial.observation, "omp", paths=paths).H, trial.channel.H)
+        assert rows(results, "omp")[at, 3] == pytest.approx(error)
+    assert f"{10 * np.log10(error):.2f} dB" in cli("replay scorecard/line.h5 --estimator omp --at snr_db=20 --trial 3")
+
+
+def test_the_frontier_leaves_out_what_is_both_slower_and_worse():
+    marks = [frontier.Mark(*each, None, False) for each in [(3, -5), (1, 0), (2, 1), (9, -7), (9, -6), (20, -7)]]
+    assert [mark[:2] for mark in frontier.frontier(marks)] == [(1, 0), (3, -5), (9, -7)]
 
 
 def test_a_tie_from_too_few_trials_says_so(benchmark):
     assert "of the ties the interval is wider than ±3 dB" in benchmark("mine.py:plain --cases line --trials 2")
-    assert "ties 3 and loses 0 of 3 comparisons. It takes" in benchmark("mine.py:plain --cases plane")
+    assert "ties 3 and loses 0 of 3 comparisons. Its error" in benchmark("mine.py:plain --cases plane")
 
 
 def test_a_built_in_method_runs_once_and_is_not_its_own_rival(benchmark, folder):
@@ -151,7 +205,7 @@ def test_only_missing_trials_run_and_only_those_asked_for_count(benchmark, folde
     first, times = verdicts(folder, "line"), rows(read(), "omp", "runtime_s")
     assert calls(folder) == 9 + AFTER
     benchmark("mine.py:oracle mine.py:plain --cases line")
-    assert calls(folder) == BEFORE + 9 + AFTER
+    assert calls(folder) == BEFORE + 9 + AFTER - 1
     np.testing.assert_array_equal(rows(read(), "omp", "runtime_s")[:, :3], times)
     assert "oracle" not in benchmark("mine.py:plain --cases line --trials 3")
     assert (calls(folder), verdicts(folder, "line")) == (BEFORE, first)
@@ -184,14 +238,14 @@ def test_functions_of_one_name_get_their_files_names(benchmark, folder):
 
 
 def test_the_page_is_self_contained_and_labels_stay_text(benchmark, folder):
-    line = f"mine.py:plain --trials 2 --cases line --label {shlex.quote(AWKWARD)}"
+    line = f"mine.py:plain --suite 2 --trials 2 --cases line --label {shlex.quote(AWKWARD)}"
     benchmark(line)
     tags, texts, parser = [], [], HTMLParser()
     parser.handle_starttag, parser.handle_data = lambda *tag: tags.append(tag), texts.append
     parser.feed((folder / "scorecard/index.html").read_text("utf-8"))
     addresses = [value for _, attributes in tags for name, value in attributes if name in ("src", "href")]
-    assert [address[:18] for address in addresses] == ["#line", "data:image/svg+xml"]
-    assert b"<svg" in base64.b64decode(addresses[1].partition(",")[2])
+    assert [address[:18] for address in addresses] == [image := "data:image/svg+xml", "#line", "#line", image, image]
+    assert b"<svg" in base64.b64decode(addresses[0].partition(",")[2])
     order = [f"Verdict on {AWKWARD}", "line: mean NMSE in dB over 2 trials", f"xlsim benchmark {line}"]
     assert sorted(order, key=texts.index) == order
     assert any(f"numpy {np.__version__}" in text for text in texts)
@@ -225,6 +279,7 @@ def test_latex_reads_as_written():
         ("mine.py:plain --label OMP", "built-in method's name"),
         ("ls --cases lime", "did you mean line?"),
         ("ls --cases ,", "names none"),
+        ("ls --suite 3", "no such version"),
         ("ls --trials 0", "--trials"),
         ("ls --set seed=3", "settings are fixed"),
         ("mine.py:plain --set estimators.plain.scal=3", "did you mean scale?"),
@@ -243,3 +298,18 @@ def test_a_users_own_files_are_not_replaced_unasked(benchmark, cli, folder, name
     assert "--overwrite" in benchmark("omp --cases line -o .", 2)
     assert (folder / name).read_bytes() == before
     benchmark("omp --cases line -o . --overwrite")
+
+
+@pytest.mark.parametrize("score", ["position", "sum-rate"])
+def test_a_case_is_judged_by_its_own_score(benchmark, folder, monkeypatch, score):
+    link = {"system.tx": {"antennas": 1, "rf_chains": 1, "beams": 1}, "users": 2, "channel.distance_m": 0.2}
+    case = suite.Case("line", str(folder / "small.yaml"), "", "", score, link, ("p-sigw", "ls"), is_fresh=False)
+    monkeypatch.setitem(suite.SUITES, 2, suite.Suite(2, (case,)))
+    printed, results = benchmark("far-field-somp"), read()
+    if score == "position":
+        assert "Cannot serve line: it reports no position" in printed
+        errors = np.minimum(rows(results, "p-sigw", "position_error_m"), 1) ** 2
+    else:
+        errors = np.maximum(1 - rows(results, "p-sigw", "sum_rate") / results.variables["sum_rate_perfect"], 0)
+    shown = [float(cell.strip("*").split()[0]) for cell in verdicts(folder, r"p-sigw(?= \| \S+ ±)")[:3]]
+    assert shown == pytest.approx(10 * np.log10(errors.mean(axis=1)), abs=0.006)

@@ -14,13 +14,19 @@ from xlsim.physics.arrays import System
 from xlsim.plugins.locating import MethodSource
 from xlsim.results.layout import Status
 from xlsim.results.views import Results
+from xlsim.results.wording import marked
 from xlsim.running.runner import Execution, Progress, run_plan
-from xlsim.scenario.loading import load_scenario
+from xlsim.scenario.loading import bundled_folder, load_scenario
 from xlsim.scenario.plan import Plan
 from xlsim.scenario.schema import Scenario
+from xlsim.scorecard.baselines import Baselines, in_words
 from xlsim.scorecard.entrants import Entrant
 from xlsim.scorecard.reuse import reconcile, subset
-from xlsim.scorecard.suite import BOUND, SEED, SNRS_DB, SUITE, Case
+from xlsim.scorecard.scores import scored, unscored
+from xlsim.scorecard.suite import BOUND, SNRS_DB, Case, Suite
+
+# Between the first trials of two SNRs. It is far more than a run may have.
+TRIALS_APART = 10**9
 
 
 @dataclass(frozen=True)
@@ -28,9 +34,12 @@ class Outcome:
     """A finished case.
 
     Attributes:
-        results: The trials that were asked for, of the methods that served the case; entrants first.
+        results: The trials that were asked for, of the methods that served the case; entrants first. The case's
+            score stands in the place of the NMSE.
         unserved: Why each other method did not, by label.
         broken: Those of them that did not refuse the case, but failed in every trial.
+        trained: The labels of the built-in methods that learned from other channels.
+        settings: The options that the case gave each built-in method, in words.
     """
 
     case: Case
@@ -38,11 +47,33 @@ class Outcome:
     results: Results
     unserved: dict[str, str]
     broken: frozenset[str]
+    baselines: tuple[str, ...]
+    trained: frozenset[str]
+    settings: dict[str, str]
+
+    def name(self, label: str) -> str:
+        """As tables give it."""
+        if label in self.trained:
+            return marked(label, "trained")
+        role = self.results.roles[self.results.estimators.index(label)]
+        return marked(label, "white" if label == "lmmse" else role)
 
 
-def case_scenario(case: Case, changes: dict[str, Any]) -> Scenario:
-    fixed = {"sweep": {"snr_db": list(SNRS_DB)}, "seed": SEED, "name": f"{case.name} ({SUITE})", "trials": case.trials}
-    return load_scenario(case.scenario, {**fixed, **case.settings, **changes})
+def case_scenario(suite: Suite, case: Case, changes: dict[str, Any]) -> Scenario:
+    fixed = {"sweep": {"snr_db": list(SNRS_DB)}, "name": f"{case.name} ({suite.title})"}
+    own = {key: value for key, value in (("seed", case.seed), ("trials", case.trials)) if value}
+    settings: dict[str, Any] = {**fixed, **own, **case.settings, **changes}
+    if case.is_fresh:
+        rows: list[dict[str, Any]] = [
+            {"snr_db": snr, "first_trial": at * TRIALS_APART} for at, snr in enumerate(SNRS_DB)
+        ]
+        if case.links:
+            for at, row in enumerate(rows):
+                row["channel.receivers"] = list(case.links[at :: len(rows)])
+            if "trials" in settings:
+                settings["trials"] = min(settings["trials"], len(case.links) // len(rows))
+        settings["at_snr"] = rows
+    return load_scenario(bundled_folder() / case.scenario, settings)
 
 
 class Contest:
@@ -52,27 +83,29 @@ class Contest:
         changes: Scenario keys that change no trial, such as their number.
     """
 
-    def __init__(self, case: Case, entrants: Sequence[Entrant], changes: dict[str, Any]) -> None:
+    def __init__(self, suite: Suite, case: Case, entrants: Sequence[Entrant], changes: dict[str, Any]) -> None:
         self.case = case
         self._refusals: dict[str, str] = {}
-        scenario = case_scenario(case, changes)
-        # The scenario's options for a built-in method, such as the nearest distance, hold for it as an entrant too.
-        suited = {entry.method: entry.options for entry in scenario.estimators if entry.name == entry.method}
+        self._settings: dict[str, str] = {}
+        scenario = case_scenario(suite, case, changes)
+        self.baselines = Baselines(case, scenario)
         field = {entrant.label: entrant for entrant in entrants}
-        for name in (*case.baselines, BOUND):
+        for name in (*self.baselines.names, BOUND):
             field.setdefault(name, Entrant(name, MethodSource(name), BUILT_IN[name], {}))
         with Plan(scenario, with_estimators=False) as bare:
             point = bare.points[0]
         entries = []
         for label, each in field.items():
-            options = suited.get(each.source.reference, {}) | each.options
+            options, rows = self.baselines.options(each.source.reference, each.options)
             try:
-                bind(each.kind, options, point.setup, point.stack is None)
+                bind(each.kind, options, point.setup, point.has_geometry)
             except InputError as refusal:
                 self._refusals[label] = str(refusal)
-            else:
-                entries.append({"method": each.source.reference, "label": label, **options})
-        self.plan = Plan(case_scenario(case, changes | {"estimators": entries}))
+                continue
+            entries.append({"method": each.source.reference, "label": label, **options, "at_snr": rows})
+            if each.source.reference in BUILT_IN and (options or rows):
+                self._settings[label] = in_words(options, rows)
+        self.plan = Plan(case_scenario(suite, case, changes | {"estimators": entries}))
 
     def run(
         self, path: Path, overwrite: bool, execution: Execution, progress: Progress, notify: Callable[[str], None]
@@ -89,9 +122,19 @@ class Contest:
             for column, label in enumerate(asked.estimators)
             if (asked.status[..., column, :] == Status.FAILED).all()
         }
-        served = {label: label for label in asked.estimators if label not in broken}
-        system = self.plan.points[0].system
-        return Outcome(self.case, system, subset(asked, served, trials), self._refusals | broken, frozenset(broken))
+        unserved = self._refusals | unscored(asked, self.case.score) | broken
+        served = subset(asked, {label: label for label in asked.estimators if label not in unserved}, trials)
+        point = self.plan.points[0]
+        return Outcome(
+            self.case,
+            point.system,
+            scored(served, self.case.score),
+            unserved,
+            frozenset(broken),
+            self.baselines.names,
+            frozenset(label for label, method in point.methods.items() if method.is_trained()),
+            self._settings,
+        )
 
 
 def commonest_failure(results: Results, label: str) -> str:

@@ -9,7 +9,7 @@ from xlsim.errors import InputError
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.estimators.protocol import Method
 from xlsim.fields import validated
-from xlsim.plugins.locating import LONGEST_LABEL, MethodSource, distinct_labels, locate
+from xlsim.plugins.locating import LONGEST_LABEL, MethodSource, distinct_labels, is_matlab, locate
 from xlsim.scenario.loading import Draft
 
 
@@ -19,6 +19,10 @@ class Entrant:
     source: MethodSource
     kind: type[Method[Any]]
     options: dict[str, Any]
+
+    @property
+    def is_octave(self) -> bool:
+        return is_matlab(self.source.reference)
 
 
 def read_entrants(references: Sequence[str], labels: Sequence[str], assignments: Sequence[str]) -> list[Entrant]:

@@ -1,15 +1,17 @@
 """The scorecard's folder: a results file for each case, and the documents."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from xlsim.errors import InputError
 from xlsim.files import check_output, reason, replacing
+from xlsim.results.hdf5 import read_results
 from xlsim.scorecard.judging import Scorecard
 from xlsim.scorecard.latex import latex_tables
 from xlsim.scorecard.markdown import markdown_tables
 from xlsim.scorecard.page import html_page
-from xlsim.scorecard.suite import Case
+from xlsim.scorecard.suite import LATEST, SUITES, Case, Suite
 
 # At the top of each document, so that the next benchmark replaces its own files and no others.
 SIGNATURE = "Written by xlsim benchmark"
@@ -18,6 +20,30 @@ DOCUMENTS = {"index.html": html_page, "table.tex": latex_tables, "table.md": mar
 
 def results_path(folder: Path, case: Case) -> Path:
     return folder / f"{case.name}.h5"
+
+
+def suite_for(folder: Path, asked: int | None) -> Suite:
+    """The suite that the folder already holds, or else the one asked for, or else the latest."""
+    if asked is not None and asked not in SUITES:
+        raise InputError(f"--suite {asked}: there is no such version; choose from {', '.join(map(str, SUITES))}")
+    held = _held_suite(folder)
+    if held and asked not in (None, held.version):
+        raise InputError(
+            f"{folder} holds version {held.version} of the suite, whose scores cannot be set beside version {asked}'s; "
+            "choose another folder with -o"
+        )
+    return held or SUITES[asked or LATEST]
+
+
+def _held_suite(folder: Path) -> Suite | None:
+    for path in dict.fromkeys(results_path(folder, case) for suite in SUITES.values() for case in suite.cases):
+        # The run reports a file that it cannot use.
+        with suppress(InputError, OSError):
+            name = read_results(path).scenario["name"] if path.is_file() else ""
+            for suite in SUITES.values():
+                if name.endswith(f" ({suite.title})"):
+                    return suite
+    return None
 
 
 def make_folder(folder: Path, cases: Sequence[Case], overwrite: bool) -> None:

@@ -1,20 +1,23 @@
-"""From finished cases to a verdict on each entrant."""
+"""From finished cases to each entrant's comparisons."""
 
 import math
 import statistics
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
-from xlsim.results.pairing import Comparison, Verdict, compare, few_pairs_caution
-from xlsim.results.repeatability import repeat_cautions
-from xlsim.results.wording import figures
+from xlsim.results.pairing import Comparison, Verdict, compare
 from xlsim.scorecard.contest import Outcome
 from xlsim.scorecard.entrants import Entrant
-from xlsim.scorecard.suite import CASES, SNRS_DB, SUITE
+from xlsim.scorecard.suite import BOUND, OWN, SNRS_DB, Suite
 
-# A tie that allows for twice the error says more about the number of trials than about the estimator.
-LOOSE_TIE_DB = 3
+Group = Literal["untrained", "trained", "own", "bound"]
+GROUPS: dict[Group, str] = {
+    "untrained": "the best untrained published method",
+    "trained": "the best trained method",
+    "own": f"{OWN}, xlsim's own method",
+    "bound": "the Cramér-Rao bound",
+}
 # From the entrant's best to its worst. A baseline with too few trials to compare says nothing, so it comes first.
 _SEVERITY: tuple[Verdict, ...] = ("undecided", "win", "tie", "loss", "failed")
 
@@ -23,14 +26,17 @@ _SEVERITY: tuple[Verdict, ...] = ("undecided", "win", "tie", "loss", "failed")
 class Scorecard:
     """`command` is the command line that makes it again."""
 
+    suite: Suite
     entrants: Sequence[Entrant]
     outcomes: Sequence[Outcome]
     command: str
 
     @property
     def scope(self) -> str:
-        count = "all" if len(self.outcomes) == len(CASES) else f"{len(self.outcomes)} of its"
-        return f"Suite {SUITE}: {count} {len(CASES)} cases, each at {len(SNRS_DB)} SNRs."
+        cases, total = [outcome.case for outcome in self.outcomes], len(self.suite.cases)
+        count = "all" if len(cases) == total else f"{len(cases)} of its"
+        track = "".join(f"the {name} track, " for name, own in self.suite.tracks.items() if own == cases)
+        return f"Suite {self.suite.title}: {track}{count} {total} cases, each at {len(SNRS_DB)} SNRs."
 
     @property
     def has_failed(self) -> bool:
@@ -44,18 +50,26 @@ def against(outcome: Outcome, label: str, rival: str) -> list[Comparison]:
     return [compare(outcome.results, (at,), label, rival) for at in range(len(SNRS_DB))]
 
 
-def against_the_best(outcome: Outcome, label: str) -> list[tuple[str, Comparison]]:
-    """At each SNR, the baseline beside which the entrant does worst. Empty if either it or none of them served.
+def rivals(outcome: Outcome, label: str, group: Group) -> list[str]:
+    """The group's methods that served the case, but for the entrant itself. Genies are in no group."""
+    roles = dict(zip(outcome.results.estimators, outcome.results.roles, strict=True))
+    if group == "bound":
+        return [BOUND] * (BOUND in roles)
+    running = [name for name in outcome.baselines if roles.get(name) == "estimator" and name != label]
+    if group == "own":
+        return [name for name in running if name == OWN]
+    return [name for name in running if name != OWN and (name in outcome.trained) == (group == "trained")]
+
+
+def against_the_best(outcome: Outcome, label: str, group: Group) -> list[tuple[str, Comparison]]:
+    """At each SNR, the rival beside which the entrant does worst. Empty if either it or none of them served.
 
     The verdict counts before the mean, or a tie with an erratic baseline would hide a loss to a steady one.
     """
-    roles = dict(zip(outcome.results.estimators, outcome.results.roles, strict=True))
-    if label not in roles:
-        return []
-    rivals = [name for name in outcome.case.baselines if roles.get(name) == "estimator" and name != label]
+    names = rivals(outcome, label, group) if label not in outcome.unserved else []
     return [
-        max(zip(rivals, pairs, strict=True), key=lambda each: _badness(each[1]))
-        for pairs in zip(*(against(outcome, label, rival) for rival in rivals), strict=True)
+        max(zip(names, pairs, strict=True), key=lambda each: _badness(each[1]))
+        for pairs in zip(*(against(outcome, label, rival) for rival in names), strict=True)
     ]
 
 
@@ -63,40 +77,29 @@ def _badness(pair: Comparison) -> tuple[int, float]:
     return _SEVERITY.index(pair.verdict), -math.inf if math.isnan(pair.difference_db) else pair.difference_db
 
 
+def on_frontier(outcome: Outcome, label: str) -> list[bool]:
+    """At each SNR, whether it failed no trial, and no baseline was both more accurate and faster."""
+    groups: tuple[Group, ...] = "untrained", "trained", "own"
+    names = [name for group in groups for name in rivals(outcome, label, group)]
+    if label in outcome.unserved:
+        return [False] * len(SNRS_DB) * (label in outcome.broken and bool(names))
+    return [
+        not any(pair.failures or (pair.difference_db > 0 and pair.time_ratio > 1) for pair in pairs)
+        for pairs in zip(*(against(outcome, label, rival) for rival in names), strict=True)
+    ]
+
+
+def meetings(card: Scorecard, label: str) -> dict[str, list[Comparison]]:
+    """The entrant against each other estimator, by the name that tables give it, over the cases that both served."""
+    met: dict[str, list[Comparison]] = {}
+    for outcome in (each for each in card.outcomes if label not in each.unserved):
+        for rival, role in zip(outcome.results.estimators, outcome.results.roles, strict=True):
+            if rival != label and role == "estimator":
+                met.setdefault(outcome.name(rival), []).extend(against(outcome, label, rival))
+    return met
+
+
 def median(values: Iterable[float]) -> float:
     """Of those that are not NaN."""
     known = [value for value in values if not math.isnan(value)]
     return statistics.median(known) if known else math.nan
-
-
-def headline(card: Scorecard, label: str) -> str:
-    """The verdict in words. Its counts add up to every case and SNR, so that leaving hard ones out gains nothing."""
-    pairs = [pair for outcome in card.outcomes for _, pair in against_the_best(outcome, label)]
-    counts, total = Counter(pair.verdict for pair in pairs), len(card.outcomes) * len(SNRS_DB)
-    unserved = sum(label in outcome.unserved for outcome in card.outcomes)
-    # Forfeits count, or failing one trial would remove a loss.
-    losses = counts["loss"] + counts["failed"]
-    sentences = [
-        f"Against the best baseline, {label} wins {counts['win']}, ties {counts['tie']} and loses {losses} "
-        f"of {total} comparisons."
-    ]
-    if any(repeat_cautions(outcome.results, [label]) for outcome in card.outcomes):
-        sentences.append("That may not be fair: its results depend on earlier trials or on unseeded random numbers.")
-    if loose := sum(pair.verdict == "tie" and pair.high_db - pair.low_db > 2 * LOOSE_TIE_DB for pair in pairs):
-        sentences.append(f"In {loose} of the ties the interval is wider than ±{LOOSE_TIE_DB} dB; run more trials.")
-    if counts["failed"]:
-        sentences.append(f"It forfeits {counts['failed']} of those losses by failing in some of their trials.")
-    if few := few_pairs_caution(pairs):
-        sentences.append(few)
-    if unserved:
-        sentences.append(
-            f"It misses {unserved * len(SNRS_DB)} in {unserved} case{'s' * (unserved > 1)} that it cannot serve."
-        )
-    if undecided := counts["undecided"] + total - len(pairs) - unserved * len(SNRS_DB):
-        sentences.append(f"Too few trials leave {undecided} undecided.")
-    if ratios := sorted(pair.time_ratio for pair in pairs if not math.isnan(pair.time_ratio)):
-        sentences.append(
-            f"It takes {figures(median(ratios))} times that baseline's time "
-            f"(the median; from {figures(ratios[0])} to {figures(ratios[-1])})."
-        )
-    return " ".join(sentences)

@@ -3,9 +3,10 @@
 import re
 from html import escape
 
-from xlsim.scorecard.judging import Scorecard, headline
+from xlsim.scorecard.judging import Scorecard
 from xlsim.scorecard.provenance import provenance
 from xlsim.scorecard.tables import KEY, Cell, Table, printed_tables
+from xlsim.scorecard.verdict import verdict
 
 # An underscore inside a word is not markup, and function names are easier to read without the backslash.
 _MARKUP = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])")
@@ -31,7 +32,7 @@ def _table(table: Table) -> str:
 
 
 def markdown_tables(card: Scorecard, signature: str) -> str:
-    verdicts = [headline(card, entrant.label) for entrant in card.entrants]
+    verdicts = [paragraph for entrant in card.entrants for paragraph in verdict(card, entrant)]
     return (
         "\n\n".join(
             [

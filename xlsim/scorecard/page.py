@@ -5,15 +5,19 @@ import io
 from html import escape
 from importlib.resources import files
 
+from matplotlib.figure import Figure
+
 from xlsim.physics.arrays import System
 from xlsim.results.plots.choices import Choices
 from xlsim.results.plots.figures import draw_figure
 from xlsim.results.wording import marked
 from xlsim.scorecard.contest import Outcome
 from xlsim.scorecard.entrants import Entrant
-from xlsim.scorecard.judging import Scorecard, headline
+from xlsim.scorecard.frontier import case_frontier, overall_frontier
+from xlsim.scorecard.judging import Scorecard
 from xlsim.scorecard.provenance import provenance
-from xlsim.scorecard.tables import KEY, Cell, Table, case_table, entrant_tables, pairs_table
+from xlsim.scorecard.tables import KEY, Cell, Table, case_table, pairs_table, record_table, verdict_tables
+from xlsim.scorecard.verdict import verdict
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -51,17 +55,16 @@ def _table(table: Table, kind: str = "plain") -> str:
 
 
 def _verdict(card: Scorecard, entrant: Entrant) -> str:
-    verdict, *record = entrant_tables(card, entrant)
+    record = record_table(card, entrant)
+    plot = _image(overall_frontier(card, entrant), "Each method's error and time beside the entrant's, as in the table")
     return "\n".join(
         [
             f"<section><h2>Verdict on {escape(marked(entrant.label, entrant.kind.role))}</h2>",
-            _paragraph(headline(card, entrant.label), "headline"),
-            '<div class="standing"><div>',
-            _table(verdict, "verdict"),
+            *(_paragraph(paragraph, "headline") for paragraph in verdict(card, entrant)),
+            *[f'<div class="case"><div>{plot}</div><div>{_table(record)}</div></div>'] * bool(record.rows),
             _paragraph(KEY, "note"),
-            "</div><div>",
-            *map(_table, record),
-            "</div></div></section>",
+            *(_table(table, "verdict") for table in verdict_tables(card, entrant)),
+            "</section>",
         ]
     )
 
@@ -74,16 +77,24 @@ def _sizes(system: System) -> str:
     )
 
 
-def _figure(card: Scorecard, outcome: Outcome) -> str:
-    results, image = outcome.results, io.BytesIO()
+def _image(figure: Figure | None, description: str) -> str:
+    if not figure:
+        return ""
+    image = io.BytesIO()
+    figure.savefig(image, format="svg", metadata={"Date": None})
+    return f'<img src="data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}" alt="{description}">'
+
+
+def _figures(card: Scorecard, outcome: Outcome) -> str:
+    results, case = outcome.results, outcome.case
     if not results.estimators:
         return ""
     everyone = [label for each in card.outcomes for label in each.results.estimators]
     # The legend has the tables' names.
-    figure = draw_figure([results], [""], Choices(labels={label: label for label in results.estimators}), everyone)
-    figure.savefig(image, format="svg", metadata={"Date": None})
-    source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
-    return f'<img src="{source}" alt="Mean NMSE against SNR in the case {outcome.case.name}, as in its table">'
+    choices = Choices(case.score, labels={label: outcome.name(label) for label in results.estimators})
+    return _image(draw_figure([results], [""], choices, everyone), f"Each method against SNR in {case.name}") + _image(
+        case_frontier(card, outcome), f"Each method's error against its time in {case.name}, as in the table"
+    )
 
 
 def _case(card: Scorecard, outcome: Outcome) -> str:
@@ -93,8 +104,8 @@ def _case(card: Scorecard, outcome: Outcome) -> str:
         [
             f'<section id="{case.name}"><h2>{case.name}</h2>',
             _paragraph(f"{case.about} {_sizes(outcome.system)} The trials are in {case.name}.h5.", "about"),
-            f'<div class="case"><div>{_figure(card, outcome)}</div><div>',
-            _table(case_table(outcome)),
+            f'<div class="case"><div>{_figures(card, outcome)}</div><div>',
+            _table(case_table(card, outcome)),
             *(_table(pairs_table(outcome, label)) for label in served),
             "</div></div></section>",
         ]

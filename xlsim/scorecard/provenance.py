@@ -2,7 +2,6 @@
 
 from xlsim.results.revisions import recorded_revision
 from xlsim.scorecard.judging import Scorecard
-from xlsim.scorecard.suite import SEED
 
 
 def provenance(card: Scorecard) -> list[str]:
@@ -14,13 +13,14 @@ def provenance(card: Scorecard) -> list[str]:
         for label in outcome.results.estimators
         if (revision := recorded_revision(outcome.results, label))
     }
+    seeds = dict.fromkeys(str(outcome.results.scenario["seed"]) for outcome in card.outcomes)
     runs = [run for outcome in card.outcomes for run in outcome.results.runs]
     versions = dict.fromkeys(", ".join(map(" ".join, run["versions"].items())) for run in runs)
     places = dict.fromkeys(
         "{execution}; {processor}, {cores} cores, {system}".format(**run["hardware"], **run) for run in runs
     )
     return [
-        f"Seed: {SEED}.",
+        f"Seed{'s' * (len(seeds) > 1)}: {', '.join(seeds)}.",
         *[f"Fingerprints of the code: {', '.join(codes)}."] * bool(codes),
         f"Revisions of the built-in methods: {', '.join(revisions)}.",
         *(f"Versions: {each}." for each in versions),

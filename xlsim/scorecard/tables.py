@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from xlsim.plugins.locating import is_matlab
+from xlsim.errors import counted
 from xlsim.results.layout import Status
 from xlsim.results.pairing import Comparison, Verdict, links_text
 from xlsim.results.repeatability import repeat_cautions
@@ -15,13 +15,15 @@ from xlsim.results.statistics import Summary
 from xlsim.results.wording import figures, marked, number
 from xlsim.scorecard.contest import Outcome, commonest_failure
 from xlsim.scorecard.entrants import Entrant
-from xlsim.scorecard.judging import Scorecard, against, against_the_best, median
+from xlsim.scorecard.judging import GROUPS, Group, Scorecard, against, against_the_best, median, meetings, rivals
+from xlsim.scorecard.scores import TITLES
 from xlsim.scorecard.suite import BOUND, SNRS_DB
 
 KEY = (
-    "A comparison is the paired difference in mean NMSE, in dB, with its 95% interval. Negative is better, and a tie's "
-    "interval spans zero. At each SNR, the best baseline is the one against which the verdict is worst. A time ratio "
-    "below 1 is faster."
+    "A comparison is the paired difference in mean error, in dB, with its 95% interval. Negative is better, and a "
+    "tie's interval spans zero. The error is the NMSE, unless a case's table names another. At each SNR, the best "
+    "method is the one against which the verdict is worst. A trained method has learned from other channels of the "
+    "case's law; where there is no law, lmmse is white and untrained. A time ratio below 1 is faster."
 )
 _SNRS = [f"SNR {snr} dB" for snr in SNRS_DB]
 
@@ -66,42 +68,56 @@ def _time_ratio(pairs: Sequence[Comparison]) -> Cell:
     return Cell(figures(median(pair.time_ratio for pair in pairs)))
 
 
-def _verdict_table(card: Scorecard, entrant: Entrant) -> Table:
-    rows, repeating, label = [], [], entrant.label
+def verdict_table(card: Scorecard, entrant: Entrant, group: Group) -> Table:
+    """A row for each case in which the group has a method. The bound is there for scale, and gives no verdict."""
+    rows, label = [], entrant.label
+    for outcome in (each for each in card.outcomes if rivals(each, label, group)):
+        if best := against_the_best(outcome, label, group):
+            cells = [_comparison(pair, outcome.results.trials, group != "bound") for _, pair in best]
+            if group in ("untrained", "trained"):
+                cells = [replace(cell, remark=f"vs {rival}") for cell, (rival, _) in zip(cells, best, strict=True)]
+            time = _time_ratio([pair for _, pair in best])
+        else:
+            cell = Cell("every trial", "failed") if label in outcome.broken else Cell("", "cannot serve")
+            cells, time = [cell] * len(SNRS_DB), Cell("-")
+        rows.append([Cell(outcome.case.name), *cells, *[time] * (group != "bound")])
+    times = ["Time ratio" + " (Octave)" * entrant.is_octave] * (group != "bound")
+    return Table(f"{marked(label, entrant.kind.role)} against {GROUPS[group]}", ["Case", *_SNRS, *times], rows)
+
+
+def entrant_notes(card: Scorecard, entrant: Entrant) -> list[str]:
+    repeating, label = [], entrant.label
     # Cases with one reason share a note.
     cases: dict[tuple[str, str], list[str]] = {}
     for outcome in card.outcomes:
         name, results = outcome.case.name, outcome.results
-        if best := against_the_best(outcome, label):
-            pairs = [pair for _, pair in best]
-            cells = [replace(_comparison(pair, results.trials), remark=f"vs {rival}") for rival, pair in best]
-            rows.append([Cell(name), *cells, _time_ratio(pairs)])
-            if links := links_text(pairs):
-                repeating.append(f"{name} ({links})")
-            if any(pair.failures for pair in pairs):
-                cases.setdefault(("Failed trials in", commonest_failure(results, label)), []).append(name)
-            continue
-        word = "cannot serve" if label in outcome.unserved else "undecided"
-        rows.append([Cell(name), *[Cell("", word)] * len(SNRS_DB), Cell("-")])
         if label in outcome.unserved:
-            cases.setdefault(("Cannot serve", outcome.unserved[label]), []).append(name)
+            lead = "Forfeits" if label in outcome.broken else "Cannot serve"
+            cases.setdefault((lead, outcome.unserved[label]), []).append(name)
+            continue
+        pairs = against(outcome, label, label)
+        if links := links_text(pairs):
+            repeating.append(f"{name} ({links})")
+        if any(pair.failures for pair in pairs):
+            cases.setdefault(("Failed trials in", commonest_failure(results, label)), []).append(name)
     notes = [f"{lead} {', '.join(names)}: {reason}" for (lead, reason), names in cases.items()]
     if repeating:
         notes.append(f"In {', '.join(repeating)} the trials repeat a few links, and a verdict is about those links.")
     notes += dict.fromkeys(note for outcome in card.outcomes for note in repeat_cautions(outcome.results, [label]))
-    if is_matlab(entrant.source.reference):
+    if entrant.is_octave:
         notes.append(f"{label} ran in GNU Octave, so its times are Octave's, which runs loops more slowly than MATLAB.")
-    title = f"{marked(label, entrant.kind.role)} against the best baseline"
-    return Table(title, ["Case", *_SNRS, "Time ratio"], rows, notes)
+    return notes
 
 
-def _record_table(card: Scorecard, entrant: Entrant) -> Table:
-    """The entrant's record against each other estimator, over the cases that both served."""
-    met: dict[str, list[Comparison]] = {}
-    for outcome in (each for each in card.outcomes if entrant.label not in each.unserved):
-        for rival, role in zip(outcome.results.estimators, outcome.results.roles, strict=True):
-            if rival != entrant.label and role == "estimator":
-                met.setdefault(rival, []).extend(against(outcome, entrant.label, rival))
+def verdict_tables(card: Scorecard, entrant: Entrant) -> list[Table]:
+    """Those of the groups that had a method in some case. The first has the notes."""
+    tables = [verdict_table(card, entrant, group) for group in GROUPS]
+    first, *others = [table for table in tables if table.rows] or tables[:1]
+    return [replace(first, notes=entrant_notes(card, entrant)), *others]
+
+
+def record_table(card: Scorecard, entrant: Entrant) -> Table:
+    met = meetings(card, entrant.label)
     counts = {rival: Counter(pair.verdict for pair in pairs) for rival, pairs in met.items()}
     headers: dict[Verdict, str] = {
         "win": "Wins",
@@ -113,14 +129,19 @@ def _record_table(card: Scorecard, entrant: Entrant) -> Table:
     for rare in set(list(headers)[3:]).difference(*counts.values()):
         del headers[rare]
     rows = [
-        [Cell(rival), *(Cell(str(counts[rival][verdict])) for verdict in headers), _time_ratio(pairs)]
+        [
+            Cell(rival),
+            *(Cell(str(counts[rival][verdict])) for verdict in headers),
+            Cell(number(median(pair.difference_db for pair in pairs), "+.1f")),
+            _time_ratio(pairs),
+        ]
         for rival, pairs in met.items()
     ]
     title = f"{marked(entrant.label, entrant.kind.role)} against each method, where both ran"
-    return Table(title, ["Against", *headers.values(), "Time ratio"], rows)
+    return Table(title, ["Against", *headers.values(), "Median (dB)", "Time ratio"], rows)
 
 
-def case_table(outcome: Outcome) -> Table:
+def case_table(card: Scorecard, outcome: Outcome) -> Table:
     results, notes, rows = outcome.results, [], []
     summaries = results.summary()
     lowest = [
@@ -138,15 +159,20 @@ def case_table(outcome: Outcome) -> Table:
         ]
         seconds = results.runtime_s[:, column][results.status[:, column] == Status.DONE]
         time = "-" if role == "bound" else figures(1e3 * float(np.median(seconds)))
-        rows.append([Cell(marked(label, role)), *cells, Cell(time)])
+        time += " (Octave)" * any(each.is_octave and each.label == label for each in card.entrants)
+        rows.append([Cell(outcome.name(label)), *cells, Cell(time)])
         if failures := sum(row.failures for row in own):
             notes.append(
                 f"† {label} failed in {failures} of {len(own) * results.trials} trials, which its mean leaves out: "
                 f"{commonest_failure(results, label)}"
             )
     for label, reason in outcome.unserved.items():
-        notes.append(f"There is no bound: {reason}" if label == BOUND else f"{label} cannot serve this case: {reason}")
-    title = f"{outcome.case.name}: mean NMSE in dB over {results.trials:,} trial{'s' * (results.trials > 1)}"
+        lead = "forfeits" if label in outcome.broken else "cannot serve"
+        notes.append(f"There is no bound: {reason}" if label == BOUND else f"{label} {lead} this case: {reason}")
+    if outcome.settings:
+        listed = "; ".join(f"{label}: {words}" for label, words in outcome.settings.items())
+        notes.append(f"Settings, by SNR where they differ. {listed}.")
+    title = f"{outcome.case.name}: {TITLES[outcome.case.score]} over {counted(results.trials, 'trial')}"
     return Table(title, ["Method", *_SNRS, "Time (ms)"], rows, notes)
 
 
@@ -161,16 +187,12 @@ def pairs_table(outcome: Outcome, label: str) -> Table:
         if rival != label:
             pairs = against(outcome, label, rival)
             cells = [_comparison(pair, results.trials, role == "estimator") for pair in pairs]
-            rows.append([Cell(marked(rival, role)), *cells, Cell("-") if role == "bound" else _time_ratio(pairs)])
-    title = f"{marked(label, results.roles[results.estimators.index(label)])} against each, trial by trial"
+            rows.append([Cell(outcome.name(rival)), *cells, Cell("-") if role == "bound" else _time_ratio(pairs)])
+    title = f"{outcome.name(label)} against each, trial by trial"
     return Table(title, ["Against", *_SNRS, "Time ratio"], rows)
-
-
-def entrant_tables(card: Scorecard, entrant: Entrant) -> list[Table]:
-    """The verdict, and the record unless the entrant met no one."""
-    return [table for table in (_verdict_table(card, entrant), _record_table(card, entrant)) if table.rows]
 
 
 def printed_tables(card: Scorecard) -> list[Table]:
     """What table.tex and table.md hold."""
-    return [*(table for each in card.entrants for table in entrant_tables(card, each)), *map(case_table, card.outcomes)]
+    tables = [table for each in card.entrants for table in (*verdict_tables(card, each), record_table(card, each))]
+    return [table for table in tables if table.rows or table.notes] + [case_table(card, each) for each in card.outcomes]

@@ -5,9 +5,9 @@ import os
 from xlsim.errors import InputError, suggest
 from xlsim.scenario.loading import Draft, bundled_folder, bundled_names
 from xlsim.scenario.schema import Scenario
+from xlsim.scorecard.suite import SNRS_DB
 
 PREFIX = "suite:"
-SNRS_DB = (0, 10, 20)
 # The bundled scenarios of these names have no channels to spare for training, so there a name means the case.
 _ONLY_SCORED = ("raytraced", "raytraced-uplink")
 
