@@ -96,6 +96,7 @@ def sharp():
     yield "sharp/8-paths/10", simulated(20, paths=8)
     yield "sharp/5-m/10", simulated(20, distance=5)
     yield "sharp/panels/10", simulated(10, **PANELS)
+    yield "sharp/spherical-scatterers/30", simulated(8, snr=30, **{"channel.scatterer_model": "spherical"})
     yield "sharp/one-path/10", simulated(60, **ONE_PATH)
     yield (
         "sharp/unsynchronised/30",
@@ -108,6 +109,8 @@ def hard():
         yield f"hard/1-degree/{snr}", simulated(6, "clustered", snr=snr, **{"channel.clusters.spread_deg": 1})
         yield f"hard/4-degrees/{snr}", simulated(6, "clustered", snr=snr, **{"channel.clusters.spread_deg": 4})
         yield f"hard/sharp-edges/{snr}", simulated(8, "shadowed", snr=snr, **{"channel.shadowing.roll_off": np.inf})
+    for change in (foreign.subarrays_off, foreign.windowed):
+        yield f"hard/{change.__name__}/30", simulated(4, None, change, snr=30)
     for name in ("clustered", "rich", "shadowed", "uncalibrated"):
         yield f"hard/{name}/30", simulated(6, name, snr=30)
     for variable in ("cdl_d", "cdl_c"):

@@ -35,20 +35,19 @@ class Solver:
         comparison = Comparison(self._grid, view, measurements, evidence)
         pursuit = Pursuit(self._paths, view, measurements, evidence, comparison.is_outdone)
         found = pursuit.run()
-        is_noise = found.ending == "noise" and not found.has_rays and _looks_like_noise(found, evidence)
-        if is_noise and found.fit and _is_beyond_doubt(found.fit, evidence):
-            return with_faint_peaks(pursuit.finder, found.fit, found.last_peak, evidence.threshold), False
+        fit, is_noise = found.fit, found.ending == "noise" and _looks_like_noise(found, evidence)
+        if fit is None:
+            return comparison.explanation(None, [], is_noise), found.ending == "limit"
+        if is_noise and not found.has_rays and _is_beyond_doubt(fit, evidence):
+            return with_faint_peaks(pursuit.finder, fit, found.last_peak, evidence.threshold), False
 
-        sharp, strong = (
-            (found.fit and sharp_paths(found.fit)),
-            (found.fit and above_dense(found.fit, evidence.threshold)),
-        )
-        # Paths that leave no peak are an account as they stand.
-        others = [strong, found.fit if found.ending == "noise" else None]
-        if sharp and (sharp is not found.fit or found.ending != "noise"):
-            others = [None if each is sharp else each for each in others]
+        # Paths that leave no peak are an account as they stand. So are those above dense multipath, and the sharp ones.
+        others = [above_dense(fit, evidence.threshold), fit if found.ending == "noise" else None]
+        if (sharp := sharp_paths(fit)) and sharp not in others[1:]:
+            others = [each for each in others if each is not sharp]
             sharp = pursuit.settler.settle(sharp)
-        return comparison.explanation(sharp, [each for each in others if each], is_noise), found.ending == "limit"
+        explanation = comparison.explanation(sharp, [each for each in others if each], is_noise and sharp is fit)
+        return explanation, found.ending == "limit"
 
 
 def _is_beyond_doubt(fit: Fit, evidence: Evidence) -> bool:

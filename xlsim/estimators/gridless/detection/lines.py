@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from xlsim.estimators.gridless.detection.lattice_scan import CURVATURE_STEP
 from xlsim.estimators.gridless.waves.space import WaveSpace
 from xlsim.estimators.gridless.waves.view import View
 from xlsim.physics.arrays import AntennaArray
@@ -16,8 +17,6 @@ from xlsim.search.line.dictionary import Dictionary, default_direction_count, di
 from xlsim.search.line.sensing import Scanner, Sensing, strongest
 from xlsim.search.precision import reciprocal, squared_magnitude, to_single
 
-# Radians at the array's edge between the coarse grid's curvatures.
-CURVATURE_STEP = 2.5
 # A dictionary up to this size is searched whole; of a larger one, this many atoms with the most energy.
 SHORTLIST = 512
 

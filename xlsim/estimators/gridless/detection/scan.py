@@ -26,8 +26,6 @@ DELAY_OVERSAMPLING = 4
 FREE_GAIN = 2.0
 # The first scan, and those after a near path, reach nearer than `min_distance` if they hold no more numbers than this.
 AFFORDABLE_SCAN = 4e5
-# Refining a parameter gives noise this many more chances in each cell.
-AXIS_CHANCES, DELAY_CHANCES = 1.1, 1.2
 # Far-apart tiles have many more lobes than antennas, but noise looks alike on neighbouring lobes.
 MOST_CELLS_PER_ANTENNA = 8
 
@@ -97,11 +95,11 @@ class ScanGrid:
             for axis in axes
         }
         self.nearest = nearest_affordable(space)
-        self.cells = DELAY_CHANCES * space.band.resolved if space.family.delay else 1.0
+        self.cells = space.band.resolved if space.family.delay else 1.0
         for axis, scan in self.scans.items():
             antennas, dimensions = space.offsets[axis].shape
             resolved = min(len(scan.directions) / 2 ** min(dimensions, 2), antennas * MOST_CELLS_PER_ANTENNA)
-            self.cells *= max(resolved, 1) * scan.curvatures(space.min_distance) * AXIS_CHANCES ** min(dimensions, 2)
+            self.cells *= max(resolved, 1) * scan.curvatures(space.min_distance)
 
     def detector(self, rx: Beamformer, tx: Beamformer) -> Detector:
         return ScanDetector(self, rx, tx)

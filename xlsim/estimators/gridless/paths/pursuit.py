@@ -10,7 +10,6 @@ from xlsim.estimators.gridless.paths.evidence import Evidence
 from xlsim.estimators.gridless.paths.lobes import slipped
 from xlsim.estimators.gridless.paths.moves import changes, suspect_axes
 from xlsim.estimators.gridless.paths.neighbourhood import (
-    are_neighbours,
     at_same_delay,
     excess_around,
     is_sideband,
@@ -26,8 +25,8 @@ from xlsim.physics.ndarrays import Complexes, Reals
 CROWDED = 0.5
 # A nearer wave or a shadow explains a crowd if it takes up this share of it.
 EXPLAINED_SHARE = 0.6
-# The rest is left to the remainder once the crowds would take this many more paths, or one neighbourhood so many.
-MOST_RAYS, MOST_NEIGHBOURS = 6, 8
+# The rest is left to the remainder once the crowds would take this many more paths.
+MOST_RAYS = 6
 # Errors of the antennas' gains leave peaks with less than this share of the measurements' energy.
 FAINT_SHARE = 0.003
 
@@ -64,7 +63,7 @@ class Pursuit:
         view: View,
         measurements: Complexes,
         evidence: Evidence,
-        is_outdone: Callable[[Fit], bool],
+        is_outdone: Callable[[Fit, float], bool],
     ) -> None:
         self._search, self._view, self._measurements, self._evidence = search, view, measurements, evidence
         self.finder, self.settler = PeakFinder(search, view, evidence), Settler(evidence, search.copies)
@@ -99,7 +98,7 @@ class Pursuit:
             if any(name.startswith("shared") for name in starts):
                 self._rays.clear()
             peak, is_plain = self.finder.highest(best.view, best.residual), "paths" in starts and not self._rays
-            if not is_plain and self.finder.may_reach(peak, len(best.seen)) and self._is_outdone(best):
+            if not is_plain and self.finder.may_reach(peak, len(best.seen)) and self._is_outdone(best, peak.captured):
                 return Paths(best, "diffuse", peak, True)
         return Paths(best, "limit", peak, bool(self._rays))
 
@@ -107,8 +106,8 @@ class Pursuit:
         """With `path` and further peaks, until one may be a misfit; the next peak; and the ending, if this is one."""
         seen, added, ending = fit.seen if fit else [], None, None
         while path:
-            path, crowd = self._uncrowded(path, seen)
-            if ending := self._ending(path, crowd, seen):
+            path = self._uncrowded(path, seen)
+            if ending := self._ending(path, seen):
                 break
             seen, added, peak = [*seen, *path.seen], path, self.finder.highest(path.view, path.residual)
             is_doubtful = self.finder.may_reach(peak, len(seen)) and self._may_be_misfit(peak, seen)
@@ -118,27 +117,26 @@ class Pursuit:
         noise = self._evidence.fitting_noise(added.misfit, len(seen))
         return Fit(added.view, self._measurements, seen, noise), peak, ending
 
-    def _uncrowded(self, path: Fit, seen: list[SeenWave]) -> tuple[Fit, float]:
-        """The path, or the nearer or partly hidden wave that it is a piece of; and its crowd, if it stays a ray."""
+    def _uncrowded(self, path: Fit, seen: list[SeenWave]) -> Fit:
+        """The path, or the nearer or partly hidden wave that it is a piece of. If crowded even so, it is a ray."""
         # Between tiles a near wave is not smeared, but fitted on the wrong lobes.
-        if path.view.space.family.slips and (not seen or self._search.expects_coupling):
+        if path.view.space.family.slips and (self._search.expects_coupling or not seen):
             path = grown_path(self._search.patches, path)
         view, terms, least = path.view, path.seen[0].terms, CROWDED * float(path.energies[0])
         if self._evidence.excess(path.misfit) < least or (around := excess_around(view, terms, path.residual)) < least:
-            return path, 0.0
+            return path
         if not any(share_beams(view.space, terms, ray) for ray, _ in self._rays):
             enough, may_grow = path.misfit - EXPLAINED_SHARE * around, not self._rays or self._search.expects_coupling
             if may_grow and (whole := grown_path(self._search.patches, path)).misfit < enough:
-                return slipped(whole), 0.0
+                return slipped(whole)
             if (whole := with_new_profiles(path, 0)).misfit < enough:
-                return whole, 0.0
-        self._rays.append((terms, crowd := around / float(path.energies[0])))
-        return path, crowd
+                return whole
+        self._rays.append((terms, around / float(path.energies[0])))
+        return path
 
-    def _ending(self, path: Fit, crowd: float, seen: list[SeenWave]) -> Ending | None:
+    def _ending(self, path: Fit, seen: list[SeenWave]) -> Ending | None:
         """Whether the search ends before this path, since paths are too few for what is left."""
-        neighbours = sum(are_neighbours(path.view.space, path.seen[0].terms, each.terms) for each in seen)
-        if sum(crowd for _, crowd in self._rays) > MOST_RAYS or neighbours + 1 + crowd > MOST_NEIGHBOURS:
+        if sum(crowd for _, crowd in self._rays) > MOST_RAYS:
             return "diffuse"
         beams, strength, alike = path.view.shape[RX] * path.view.shape[TX], path.energies[0], at_same_delay(path)
         needed = len(seen) + 1 + (alike - beams * (self._evidence.stated_noise or 0)) / strength

@@ -13,7 +13,7 @@ from xlsim.estimators.gridless.waves.view import RX, TX
 
 # Refinement ends when a step promises fewer noise variances than this: before models are chosen, and after.
 ROUGH, FINE = 20.0, 0.3
-MOST_ROUNDS, MOST_SLIPS = 12, 3
+MOST_ROUNDS = 12
 # A noise level this close to the one in use needs no new fit.
 SAME_LEVEL = 0.8
 # Waves are computed to this share of the noise's amplitude, and at least to the coarsest tolerance.
@@ -76,9 +76,7 @@ class Settler:
 
     def _relocate(self, fit: Fit) -> Fit:
         """Each path on its best grating lobe, now that the others are known."""
-        for _ in range(MOST_SLIPS):
-            if fit.view.effort.is_spent or (moved := slipped(fit)) is fit:
-                break
+        if not fit.view.effort.is_spent and (moved := slipped(fit)) is not fit:
             fit = self.converge(moved, ROUGH)
         for index in range(len(fit.seen)):
             if fit.view.effort.is_spent or not self._copies.exist_for(fit.seen[index]):

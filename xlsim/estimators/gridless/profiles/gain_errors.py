@@ -4,15 +4,12 @@ import numpy as np
 
 from xlsim.estimators.gridless.profiles.equations import Equations
 from xlsim.estimators.gridless.waves.view import Profile
-from xlsim.physics.ndarrays import Complexes
 
 # For the two variances, and because most arrays are calibrated; in noise variances.
 OPENING_PRICE = 8.0
 MOST_ROUNDS, SETTLED = 6, 0.15
 # The most is that of about 3 dB with 20°. Larger errors would explain anything, and predict nothing.
 LEAST_VARIANCE, MOST_VARIANCE = 1e-10, 0.25
-# Errors are independent from antenna to antenna. Neighbours' that agree more than this, beyond chance, are a wave.
-MOST_CORRELATION, CHANCE = 0.15, 2.0
 
 
 def gain_errors(equations: Equations, noise: float, previous: Profile | None) -> Profile | None:
@@ -40,12 +37,7 @@ def gain_errors(equations: Equations, noise: float, previous: Profile | None) ->
     errors = ((spreads * scaled).reshape(-1, 2, size).swapaxes(1, 2) @ [1, 1j]).ravel()
     price = OPENING_PRICE + float(np.linalg.slogdet(precision)[1].sum() + (scaled**2).sum()) / 2
     gained = float(np.sum(spreads * scaled * pulls) + (scaled**2).sum()) / 2
-    if gained < price or variances.sum() > MOST_VARIANCE or _neighbours_agree(errors):
+    if gained < price or variances.sum() > MOST_VARIANCE:
         return None
     error = float((spreads**2 * unknown).sum() / len(errors) * gram.sum().real / noise)
     return Profile(1 + errors, price, error)
-
-
-def _neighbours_agree(errors: Complexes) -> bool:
-    limit = MOST_CORRELATION + CHANCE / np.sqrt(len(errors))
-    return bool(abs(np.vdot(errors[1:], errors[:-1])) > limit * np.vdot(errors, errors).real)

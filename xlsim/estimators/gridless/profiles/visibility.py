@@ -11,10 +11,6 @@ from xlsim.physics.arrays import AntennaArray
 from xlsim.physics.blocks import block_diagonal
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 
-# The first shape must gain this many more noise variances than the others, since most paths reach the whole array.
-OPENING_PRICE = 3.0
-# A shape's size and its place each add half a noise variance of error.
-SHAPE_ERROR = 1.0
 MOST_UNDERSHOOT = 0.25
 MOST_SHAPES, MOST_PLACES, MOST_EDGES = 24, 1024, 128
 # Nepers that a roll-off loses between its edge and the array's end; 6.5 is the fall of 3GPP's model.
@@ -94,4 +90,5 @@ def visible_region(array: AntennaArray, equations: Equations, noise: float) -> P
     # An amplitude that changes sign is the beat of two paths, not a shadow.
     if not count or not values.min() > -MOST_UNDERSHOOT * values.max():
         return None
-    return Profile(np.maximum(values / values.max(), 0), OPENING_PRICE + SHAPE_PRICE * count, SHAPE_ERROR * count)
+    # A shape's size and its place each add half a noise variance of error.
+    return Profile(np.maximum(values / values.max(), 0), SHAPE_PRICE * count, count)

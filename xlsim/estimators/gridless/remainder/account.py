@@ -13,7 +13,13 @@ from xlsim.estimators.gridless.paths.settling import FINE
 from xlsim.estimators.gridless.remainder.beamspace import Beamspace
 from xlsim.estimators.gridless.remainder.cell_map import cell_map
 from xlsim.estimators.gridless.remainder.clusters import MOST_STEPS, SOLVED, Remainder, learn_clusters
-from xlsim.estimators.gridless.remainder.dense import Dense, delay_profile, flat_profile, strongest_delay
+from xlsim.estimators.gridless.remainder.dense import (
+    MOST_SUBCARRIERS,
+    Dense,
+    delay_profile,
+    flat_profile,
+    strongest_delay,
+)
 from xlsim.estimators.gridless.remainder.eigenbeams import Eigenbeams
 from xlsim.estimators.gridless.remainder.posterior import Weighting, posterior_mean
 from xlsim.estimators.gridless.waves.band import Band
@@ -28,8 +34,8 @@ from xlsim.search.precision import squared_magnitude
 SINGLE_FLOOR = 1e-8
 # Nats that a white part must gain where noise or paths could do without it.
 WHITE_PRICE = 3.0
-# Powers learned from the same data make the posterior too sure, by the share of H that they leave free to this power.
-OVERCONFIDENCE = 3.5
+# Powers learned from the same data make the posterior too sure: by a factor, over a power of the share of H left free.
+OVERCONFIDENCE, OVERCONFIDENCE_POWER = 1.1, 3.3
 
 
 @dataclass(frozen=True)
@@ -72,6 +78,7 @@ class Leftover:
             self._delays, self._cell_delays = (
                 band.delays(count, strongest) for count in (2 * round(band.cells), grid.delays)
             )
+        if 1 < view.shape[BAND] <= MOST_SUBCARRIERS:
             choices.append(delay_profile(choices[0], gains, self._data, self._ramps(view.space.band), self._floor))
         self._flat, self._dense = choices[0], min(choices, key=lambda dense: dense.cost(gains, self._data))
 
@@ -144,9 +151,9 @@ class Leftover:
         profile = self._view.shared[BAND]
         return band.interpolated(profile.values, self._view.space.band) if profile else np.ones(len(band), complex)
 
-    def _ramps(self, band: Band) -> Complexes:
-        """Of the dense part's delays."""
-        return self._response(band)[:, None] * band.ramps(self._delays)
+    def _ramps(self, band: Band, count: int | None = None) -> Complexes:
+        """Of the dense part's first `count` delays, or all."""
+        return self._response(band)[:, None] * band.ramps(self._delays[:count])
 
     def _channel(self, remainder: Remainder, data: Complexes, free: Complexes, band: Band) -> Complexes:
         """The remainder's posterior mean at the antennas."""
@@ -164,7 +171,7 @@ class Leftover:
                 self._grid.at_antennas(mean, band.ramps(self._cell_delays)) * self._response(band),
                 weighting(left),
             )
-        wanted = None if band is pilots else self._ramps(band)[:, : len(dense.powers)]
+        wanted = None if band is pilots else self._ramps(band, len(dense.powers))
         channel = channel + self._beams.back_project(dense.mean(weighted, wanted, band.places(pilots)))
         for axis, shape in ((RX, (-1, 1, 1)), (TX, (-1, 1))):
             if profile := self._view.shared[axis]:
@@ -182,13 +189,16 @@ class Leftover:
         error, known = unknown(dense.levels)
         if remainder.spread is not None:
             with_cells = unknown(dense.white + remainder.spread)[0] / len(remainder.spread)
-            with_cells /= max(1 - remainder.freedom / self._grid.antennas / len(space.band), 1e-3) ** OVERCONFIDENCE
+            with_cells *= (
+                OVERCONFIDENCE
+                / max(1 - remainder.freedom / self._grid.antennas / len(space.band), 1e-3) ** OVERCONFIDENCE_POWER
+            )
             # Knowing of clusters cannot be worse than not knowing.
             with_cells = min(with_cells, unknown(self._dense.levels)[0] / len(space.band))
             error += (with_cells - error / len(space.band)) * len(space.wanted)
         if space.wanted is not space.band:
-            holes = np.delete(self._ramps(space.wanted), space.wanted.places(space.band), 0)[:, : len(dense.powers)]
-            predicted = squared_magnitude((holes * dense.powers) @ dense.turned_ramps.conj().T) @ known
+            holes = np.delete(self._ramps(space.wanted, len(dense.powers)), space.wanted.places(space.band), 0)
+            predicted = squared_magnitude((holes * dense.powers) @ dense.ramps.conj().T) @ known
             whole = self._grid.antennas * (dense.white + squared_magnitude(holes) @ dense.powers)
             error += float(np.maximum(whole - predicted, 0).sum())
         return self._unit * error

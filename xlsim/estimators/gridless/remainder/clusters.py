@@ -123,8 +123,7 @@ def learn_clusters(
         powers[found] = np.minimum(surprise[found] / crosstalk.information[found] / grid.cells_per_beam / highest, most)
         expected = 1 / (1 / (variances[:, :1] + gains * crosstalk.spread)).mean(axis=1, keepdims=True)
         flat = flat.updated(gains, weighted, np.broadcast_to(expected, data.shape), floor, is_exact=False)
-    # Beside paths, clusters must also be as unlikely to come from noise as a path is.
-    price = (2 if len(free) else 1) * highest + FREEDOM_PRICE * crosstalk.freedom
+    price = highest + FREEDOM_PRICE * crosstalk.freedom
     cost = float(np.vdot(residual, weighting(residual)).real + np.log(variances).sum()) + crosstalk.log_determinant
     cost += float((squared_magnitude(mean) / np.maximum(powers, 1e-30)).sum()) + price
     return Remainder(flat, cost, price, crosstalk.freedom, crosstalk.spread, prior, mean)

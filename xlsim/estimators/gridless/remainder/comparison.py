@@ -20,6 +20,7 @@ from xlsim.physics.ndarrays import Complexes, Reals
 FEW_MEASUREMENTS = 1024
 # Evidence is known only roughly, so accounts this many nats apart are weighted e to 1.
 TEMPERATURE = 3.0
+# Lighter accounts are not worth working out.
 LEAST_WEIGHT = 0.02
 
 
@@ -34,24 +35,27 @@ class Comparison:
     def _pathless(self) -> Leftover:
         return self._leftover(None)
 
-    def is_outdone(self, fit: Fit) -> bool:
-        """Whether these paths alone cost more than clusters do, even if more of them were to leave only noise."""
+    def is_outdone(self, fit: Fit, peak: float) -> bool:
+        """Whether clusters cost less than these paths, and as many more like the `peak` as would leave noise."""
         evidence, noise = self._evidence, self._evidence.stated_noise
         if not noise or evidence.size > FEW_MEASUREMENTS or not (rival := self._pathless.clustered):
             return False
-        return evidence.size * (1 + math.log(noise)) + evidence.description(fit, fit.energies / noise) > rival.cost
+        price = evidence.description(fit, fit.energies / noise) + evidence.threshold * max(
+            evidence.excess(fit.misfit) / peak, 1
+        )
+        return evidence.size * (1 + math.log(noise)) + price > rival.cost
 
     def explanation(self, sharp: Fit | None, others: list[Fit], is_noise: bool) -> Explanation:
         """From accounts without paths, with the `sharp` ones and clusters, and with `others` and no clusters.
 
         Args:
-            is_noise: Whether the paths leave what looks like noise. Without any, clusters are then not worth the time.
+            is_noise: Whether the `sharp` paths leave only what looks like noise.
         """
         leftovers = {fit: self._leftover(fit) for fit in dict.fromkeys([sharp, *others]) if fit}
         rivals: list[Account | None] = [each.dense for each in leftovers.values()]
-        if self._evidence.size <= FEW_MEASUREMENTS or not (sharp or (is_noise and not others)):
+        if self._evidence.size <= FEW_MEASUREMENTS or not (sharp or is_noise):
             rivals.append(self._pathless.clustered)
-        if sharp:
+        if sharp and not is_noise:
             rivals.append(leftovers[sharp].clustered)
         accounts = [self._waveless(others[0] if others else sharp), *filter(None, rivals)]
         costs, evidence = self._costs(accounts), self._evidence

@@ -20,6 +20,8 @@ RATIOS = np.concatenate([[0], np.geomspace(1e-3, 1e9, 121)])
 ROUNDS = 16
 # Beyond this many subcarriers the eigenvectors of R take too long, and the critically spaced delays stand in for them.
 MOST_EIGENVECTORS = 256
+# Beyond this many, so does the profile itself, and it stays flat.
+MOST_SUBCARRIERS = 1024
 # Nats on each subcarrier by which a noise of another level must fit the beams better, to overrule the stated one.
 OVERRULING = 100.0
 
@@ -30,7 +32,7 @@ class Dense:
 
     Attributes:
         noise, white: σ² and w.
-        ramps, powers: The e_k, shape (subcarriers, delays), and the p_k. A flat profile has no delays.
+        ramps, powers: The e_k in the basis, shape (subcarriers, delays), and the p_k. A flat profile has no delays.
         basis: The eigenvectors of R, or what stands in for them; None for the subcarriers themselves.
     """
 
@@ -45,13 +47,9 @@ class Dense:
         return data if self.basis is None else data @ self.basis.conj().astype(data.dtype)
 
     @cached_property
-    def turned_ramps(self) -> Complexes:
-        return self.into_basis(self.ramps.T).T
-
-    @cached_property
     def levels(self) -> Reals:
         """The eigenvalues of R."""
-        return np.asarray(self.white + squared_magnitude(self.turned_ramps) @ self.powers)
+        return np.asarray(self.white + squared_magnitude(self.ramps) @ self.powers)
 
     def variances(self, gains: Reals) -> Reals:
         return self.noise + gains * self.levels
@@ -73,12 +71,12 @@ class Dense:
             floor: The least noise variance, if that is to be learned too; otherwise zero.
             is_exact: Whether the basis holds the eigenvectors of R, so that products between them count.
         """
-        shares, seen = squared_magnitude(self.turned_ramps), squared_magnitude(weighted)
+        shares, seen = squared_magnitude(self.ramps), squared_magnitude(weighted)
         observed, expected = gains[:, 0] @ seen, gains[:, 0] @ (1 / variances)
         by_delay = observed @ shares
         if is_exact:
             products = (gains * weighted).T @ weighted.conj()
-            by_delay = np.abs(np.vecdot(self.turned_ramps.T, (products @ self.turned_ramps).T))
+            by_delay = np.abs(np.vecdot(self.ramps.T, (products @ self.ramps).T))
         noise = max(self.noise * float(seen.sum() / (1 / variances).sum()), floor) if floor else self.noise
         white = self.white * float(observed.sum() / expected.sum())
         return replace(self, noise=noise, white=white, powers=self.powers * by_delay / (expected @ shares))
@@ -88,7 +86,7 @@ class Dense:
         on_pilots = weighted * self.levels if self.basis is None else (weighted * self.levels) @ self.basis.T
         if wanted is None:
             return on_pilots
-        result = np.asarray((weighted @ self.turned_ramps.conj() * self.powers) @ wanted.T)
+        result = np.asarray((weighted @ self.ramps.conj() * self.powers) @ wanted.T)
         result[:, pilots] = on_pilots
         return result
 
@@ -114,32 +112,31 @@ def flat_profile(
 
 def strongest_delay(band: Band, data: Complexes) -> float:
     """That with the most energy over all beams. A grid that holds it needs only one point for a flat channel."""
-    delays = band.delays(2 * round(band.cells))
-    products, tried, step = data.T @ data.conj(), delays, delays[1] - delays[0]
-    for zoom in step / 4 ** np.arange(1, 6):
-        ramps = band.ramps(tried)
-        strongest = tried[np.vecdot(ramps.T, (products @ ramps).T).real.argmax()]
+    # The strongest beams are enough to start from.
+    delays, spectra = band.spectrum(data[np.argsort(-np.vecdot(data, data).real)[:64]], 2)
+    strongest = delays[squared_magnitude(spectra).sum(axis=0).argmax()]
+    for zoom in (delays[1] - delays[0]) / 4 ** np.arange(1, 5):
         tried = strongest + zoom * np.arange(-3, 4)
+        strongest = tried[squared_magnitude(data @ band.ramps(tried).conj()).sum(axis=0).argmax()]
     return float(strongest)
 
 
 def delay_profile(flat: Dense, gains: Reals, data: Complexes, ramps: Complexes, floor: float) -> Dense:
     """Learned from the `flat` one. The delays are oversampled twice, and `floor` is as in `Dense.updated`."""
-    is_exact = len(ramps) <= MOST_EIGENVECTORS
+    is_exact, unit = len(ramps) <= MOST_EIGENVECTORS, 1 / float(gains.mean())
     # Started low, the delays take only what stands out, and leave the floor to the white part and the noise.
-    start = (flat.white + flat.noise / float(gains.mean())) / ramps.shape[1] / 4
-    basis = None if is_exact else np.linalg.qr(ramps[:, ::2], "complete").Q
-    dense = replace(flat, ramps=ramps, powers=np.full(ramps.shape[1], start), basis=basis)
+    powers = np.full(ramps.shape[1], (flat.white + flat.noise * unit) / ramps.shape[1] / 4)
+    basis = np.eye(len(ramps), dtype=complex) if is_exact else np.linalg.qr(ramps[:, ::2], "complete").Q
+    dense = Dense(flat.noise, flat.white, hermitian(basis) @ ramps, powers, basis)
     for count in range(ROUNDS):
         variances = dense.variances(gains)
         dense = dense.updated(gains, dense.into_basis(data) / variances, variances, floor, is_exact)
         if count == ROUNDS - 1:
-            # Noise alone lifts a level by 1/√(beams) of its own, so less than that is not believed.
-            least = dense.noise / float(gains.mean()) / math.sqrt(len(gains))
-            kept = dense.powers * len(ramps) > least
-            dense = replace(
-                dense, white=dense.white * (dense.white > least / math.sqrt(len(ramps))), powers=dense.powers * kept
-            )
+            # Noise alone lifts a level by its own over the root of the number of values, so less is not believed.
+            white = dense.white * (dense.white > dense.noise * unit / math.sqrt(data.size))
+            kept = dense.powers * len(ramps) > dense.noise * unit / math.sqrt(len(data))
+            dense = replace(dense, white=white, powers=dense.powers * kept)
         if is_exact:
-            dense = replace(dense, basis=np.linalg.eigh((ramps * dense.powers) @ hermitian(ramps)).eigenvectors)
+            basis = np.linalg.eigh((ramps * dense.powers) @ hermitian(ramps)).eigenvectors
+            dense = replace(dense, ramps=hermitian(basis) @ ramps, basis=basis)
     return dense

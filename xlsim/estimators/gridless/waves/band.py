@@ -43,8 +43,8 @@ class Band:
 
     @property
     def cells(self) -> float:
-        """How many delays of the `window` the band tells apart."""
-        return 1 + self.window * float(np.ptp(self.shifts)) / (2 * np.pi)
+        """How many delays of the `window` the band tells apart, up to a few for each subcarrier."""
+        return min(1 + self.window * float(np.ptp(self.shifts)) / (2 * np.pi), 4 * len(self))
 
     @property
     def resolved(self) -> float:
