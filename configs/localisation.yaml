@@ -1,7 +1,7 @@
 # Where is the user? One array finds its direction, and its distance from the curvature of the wavefront.
 # After the run, `xlsim report` and `xlsim plot --kind position` show the errors beside their bound.
 name: localisation
-trials: 100
+trials: 60
 system:
   carrier_hz: 28 GHz
   bandwidth_hz: 100 MHz

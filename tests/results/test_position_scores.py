@@ -74,7 +74,8 @@ def test_every_command_shows_it(cli, folder):
         assert [float(row["position_error_m"]) for row in csv.DictReader(stream)] == errors.ravel().tolist()
     np.testing.assert_array_equal(loadmat("results.mat")["position_error_m"], errors)
     figure = xlsim.plot(results, kind="position", xlim=(1e-4, 10))
-    assert set(figure.axes[0].lines[0].get_xdata()) == set(errors[0])
+    corners = figure.axes[0].lines[0].get_path().vertices
+    assert [corners[corners[:, 0] == error, 1].max() for error in np.sort(errors[0])] == [0.25, 0.5, 0.75, 1]
     assert "Least squares (100% missed)" in [text.get_text() for text in figure.legends[0].get_texts()]
     assert "none of these" in cli("plot results.h5 --kind position --estimators ls", 2)
     assert "users" in cli("plot results.h5 --kind sum-rate", 2)

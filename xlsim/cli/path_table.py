@@ -66,7 +66,8 @@ def _groups(paths: Sequence["Path"], system: "System") -> Iterator[list[Column]]
     positions = zip(*(path.position_m or [math.nan] * 3 for path in paths), strict=True)
     # A line knows nothing of the third coordinate, and gives it as zero.
     known = [(axis, values) for axis, values in zip("xyz", positions, strict=True) if any(abs(v) > 0 for v in values)]
-    yield [column for axis, values in known for column in numbers(f"{axis}\n(m)", values, ".2f")]
+    places = [column for axis, values in known for column in numbers(f"{axis}\n(m)", values, ".2f")]
+    yield places + numbers("± rms\n(m)", [path.position_std_m for path in paths], ".2g")
     for end, array in ends:
         regions = [getattr(path, f"{end}_visible") for path in paths]
         if any(region is not None for region in regions):

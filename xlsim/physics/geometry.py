@@ -49,6 +49,11 @@ class Geometry:
         rays = (legs.directions.tobytes() for legs in (self.scattering.rx, self.scattering.tx))
         return self.model, self.placement, self.paths, errors, self.dense, *rays
 
+    @cached_property
+    def axes(self) -> tuple[Reals, Reals]:
+        """The placement's, which a trial needs many times."""
+        return self.placement.axes()
+
     @property
     def paths(self) -> tuple[Path, ...]:
         """The paths that carry power, line of sight first."""
@@ -61,13 +66,13 @@ class Geometry:
         This is the true place, which may be behind the receiver or off a line's plane. `line_of_sight.position_m` is
         the one, of those that the receiver cannot tell apart, that estimators report.
         """
-        x, y, z = (-self.placement.distance * self.system.rx.layout.axes @ self.placement.axes()[0][2]).tolist()
+        x, y, z = (-self.placement.distance * self.system.rx.layout.axes @ self.axes[0][2]).tolist()
         return x, y, z
 
     @cached_property
     def line_of_sight(self) -> Path:
         """Its gain is zero if there is none."""
-        (rx_axes, tx_axes), path = self.placement.axes(), self.placement.path(self.los_gain)
+        (rx_axes, tx_axes), path = self.axes, self.placement.path(self.los_gain)
         if self.model == "plane":
             path = replace(path, rx_curvature=0.0, tx_curvature=0.0, coupling=0.0)
         return self._completed(0, path, rx_axes[2], tx_axes[2], self.placement.distance)

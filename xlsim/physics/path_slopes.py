@@ -98,7 +98,7 @@ def _los_slopes(geometry: Geometry) -> list[Slope]:
     """By the arrays' orientations, 1/R and the shadows' edges; shapes broadcast to (rx antennas, tx antennas)."""
     system, wavefront = geometry.system, los_wavefront(geometry)
     rx, tx = system.rx.layout.offsets, system.tx.layout.offsets
-    rx_axes, tx_axes = geometry.placement.axes()
+    rx_axes, tx_axes = geometry.axes
     rx_axes, tx_axes = rx_axes[:, : rx.shape[1]], tx_axes[:, : tx.shape[1]]
     slopes = [wavefront.slopes(0, 0, 1)]
     for rx_direction, tx_direction, alignment in _orientation_changes(rx_axes, tx_axes):
@@ -117,10 +117,7 @@ def position_slopes(geometry: Geometry) -> Reals:
     The rows are its coordinates along the receiver, and then its distance from a line or a plane.
     """
     distance, system = geometry.placement.distance, geometry.system
-    rx, tx = (
-        axes[:, : end.layout.dimensions]
-        for axes, end in zip(geometry.placement.axes(), (system.rx, system.tx), strict=True)
-    )
+    rx, tx = (axes[:, : end.layout.dimensions] for axes, end in zip(geometry.axes, (system.rx, system.tx), strict=True))
     direction, turns = rx[2], np.array([turn for turn, _, _ in _orientation_changes(rx, tx)]).T
     if len(direction) < 3:
         across = math.sqrt(max(1 - float(direction @ direction), 1e-24))

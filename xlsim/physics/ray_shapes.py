@@ -100,7 +100,7 @@ def ray_paths(geometry: Geometry) -> list[int]:
 
 
 def los_wavefront(geometry: Geometry) -> Wavefront:
-    return line_of_sight(geometry.system, geometry.placement.distance, geometry.placement.axes(), geometry.model)
+    return line_of_sight(geometry.system, geometry.placement.distance, geometry.axes, geometry.model)
 
 
 def leg_wavefronts(geometry: Geometry) -> tuple[Wavefront, Wavefront]:

@@ -101,7 +101,7 @@ def draw_distribution(axes: Axes, drawn: Drawn) -> list[Levels]:
             levels = [decibels(value) for value in values.tolist()]
             curves.append(Levels(levels, shares.tolist(), series.look["color"]))
             steps = _drawable(levels)
-            axes.plot(steps, shares, drawstyle="steps-pre", markevery=max(1, len(shares) // 10), **series.look)
+            axes.plot(steps, shares, drawstyle="steps-post", markevery=max(1, len(shares) // 10), **series.look)
     axes.set_ylim(-0.02, 1.02)
     return curves
 

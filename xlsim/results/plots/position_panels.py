@@ -39,6 +39,6 @@ def draw_distribution(axes: Axes, drawn: Drawn) -> None:
         for cell in (cell for cell in cells if len(cell.positions)):
             shares = np.linspace(0, 1, min(len(cell.positions), 500) + 1)
             errors = [_drawable(error) for error in np.quantile(cell.positions, shares, method="inverted_cdf").tolist()]
-            axes.plot(errors, shares, drawstyle="steps-pre", markevery=max(1, len(shares) // 10), **series.look)
+            axes.plot(errors, shares, drawstyle="steps-post", markevery=max(1, len(shares) // 10), **series.look)
     axes.set(xscale="log", ylim=(-0.02, 1.02))
     plain_log_ticks(axes.xaxis)
