@@ -25,6 +25,8 @@ CASES = {
     "`localisation` with CDL-D": ("localisation", CDL, False),
     "Rays, `street-rays`": ("street-rays", {}, False),
 }
+# A trial on the street's large array takes seconds.
+MOST_TRIALS = {"street-rays": 16}
 
 
 def row(name, changes, has_bound, trials):
@@ -33,7 +35,7 @@ def row(name, changes, has_bound, trials):
     with Plan(xlsim.load_scenario(name, settings)) as plan:
         point = plan.points[0]
         methods = {label: Prepared(method) for label, method in point.methods.items()}
-        for trial in (draw_at(point, number) for number in range(trials)):
+        for trial in (draw_at(point, number) for number in range(min(trials, MOST_TRIALS.get(name, trials)))):
             if not trial.channel.geometry.los_gain:
                 continue
             estimate = methods["gridless"].estimate(trial.observation, None)[0]
