@@ -7,7 +7,7 @@ KIND_baselines := --kind tradeoff
 KIND_localisation := --kind position
 KIND_multi-user := --kind sum-rate
 
-.PHONY: run test lint wheel-check docs figures scorecard bench accuracy quick clean
+.PHONY: run test lint wheel-check docs figures scorecard tuning bench accuracy quick clean
 .NOTPARALLEL:
 
 run: $(VENV)/.installed
@@ -40,11 +40,10 @@ figure-%: $(VENV)/.installed
 	$(BIN)/xlsim plot build/$*.h5 $(KIND_$*) -o docs/figures/$*.png
 
 scorecard: $(VENV)/.installed
-	$(BIN)/xlsim benchmark gridless -o build/scorecard --overwrite
-	sed '/^<!-- make scorecard/q' docs/benchmark.md > build/benchmark.md
-	echo >> build/benchmark.md
-	cat build/scorecard/table.md >> build/benchmark.md
-	mv build/benchmark.md docs/benchmark.md
+	$(BIN)/python -m benchmarks.scorecard --overwrite
+
+tuning: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.tuning
 
 bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.speed

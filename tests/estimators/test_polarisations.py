@@ -69,5 +69,5 @@ def test_a_run_refuses_what_it_cannot_simulate():
     twice = np.repeat(LINE.coordinates, 2, axis=0)
     with pytest.raises(InputError, match="would mix the two polarisations"):
         xlsim.Scenario(system={"rx": {"positions": twice}}, channel={"model": "file", "path": "a.npz"})
-    with pytest.raises(InputError, match="drawn channels do not have"):
+    with pytest.raises(InputError, match="drawn and traced channels do not have"):
         xlsim.Scenario(system={"rx": {"positions": twice, "connection": "full"}})
