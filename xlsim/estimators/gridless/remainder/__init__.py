@@ -1,1 +1,1 @@
-"""What sharp paths leave: diffuse power and a white part."""
+"""What sharp paths leave: dense multipath and clusters, and the accounts that they make."""

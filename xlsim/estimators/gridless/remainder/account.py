@@ -13,13 +13,7 @@ from xlsim.estimators.gridless.paths.settling import FINE
 from xlsim.estimators.gridless.remainder.beamspace import Beamspace
 from xlsim.estimators.gridless.remainder.cell_map import cell_map
 from xlsim.estimators.gridless.remainder.clusters import MOST_STEPS, SOLVED, Remainder, learn_clusters
-from xlsim.estimators.gridless.remainder.dense import (
-    MOST_SUBCARRIERS,
-    Dense,
-    delay_profile,
-    flat_profile,
-    strongest_delay,
-)
+from xlsim.estimators.gridless.remainder.dense import Dense, delay_profile, flat_profile, strongest_delay
 from xlsim.estimators.gridless.remainder.eigenbeams import Eigenbeams
 from xlsim.estimators.gridless.remainder.posterior import Weighting, posterior_mean
 from xlsim.estimators.gridless.waves.band import Band
@@ -32,6 +26,8 @@ from xlsim.search.precision import squared_magnitude
 
 # Single precision resolves a remainder down to about this share of its own power.
 SINGLE_FLOOR = 1e-8
+# Beyond this many subcarriers a profile over delay takes too long, and the dense part stays flat.
+MOST_SUBCARRIERS = 1024
 # Nats that a white part must gain where noise or paths could do without it.
 WHITE_PRICE = 3.0
 # Powers learned from the same data make the posterior too sure: by a factor, over a power of the share of H left free.
@@ -139,10 +135,8 @@ class Leftover:
 
     def _strengths(self, remainder: Remainder) -> Reals:
         """Each path's energy, in units of what else lies where it does."""
-        powers, variances = (
-            squared_magnitude(remainder.dense.into_basis(self._waves)),
-            remainder.dense.variances(self._beams.gains),
-        )
+        powers = squared_magnitude(remainder.dense.into_basis(self._waves))
+        variances = remainder.dense.variances(self._beams.gains)
         if remainder.spread is not None:
             variances = variances + self._beams.gains * remainder.spread.mean()
         return np.asarray((powers / variances).sum(axis=(1, 2)) + 1e-30)
@@ -167,10 +161,8 @@ class Leftover:
             mean, left = posterior_mean(
                 self._cells, weighting, _in_basis(dense, data), remainder.prior, remainder.mean, stop
             )
-            channel, weighted = (
-                self._grid.at_antennas(mean, band.ramps(self._cell_delays)) * self._response(band),
-                weighting(left),
-            )
+            channel = self._grid.at_antennas(mean, band.ramps(self._cell_delays)) * self._response(band)
+            weighted = weighting(left)
         wanted = None if band is pilots else self._ramps(band, len(dense.powers))
         channel = channel + self._beams.back_project(dense.mean(weighted, wanted, band.places(pilots)))
         for axis, shape in ((RX, (-1, 1, 1)), (TX, (-1, 1))):
@@ -189,10 +181,8 @@ class Leftover:
         error, known = unknown(dense.levels)
         if remainder.spread is not None:
             with_cells = unknown(dense.white + remainder.spread)[0] / len(remainder.spread)
-            with_cells *= (
-                OVERCONFIDENCE
-                / max(1 - remainder.freedom / self._grid.antennas / len(space.band), 1e-3) ** OVERCONFIDENCE_POWER
-            )
+            free = max(1 - remainder.freedom / self._grid.antennas / len(space.band), 1e-3)
+            with_cells *= OVERCONFIDENCE / free**OVERCONFIDENCE_POWER
             # Knowing of clusters cannot be worse than not knowing.
             with_cells = min(with_cells, unknown(self._dense.levels)[0] / len(space.band))
             error += (with_cells - error / len(space.band)) * len(space.wanted)

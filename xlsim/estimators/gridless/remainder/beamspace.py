@@ -14,16 +14,15 @@ from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.physics.paths import phasors
 from xlsim.search.precision import squared_magnitude
 
-# Cells per beamwidth: the first that keeps the grid within its limits. Finer grids gain under 0.2 dB.
 MOST_CELLS, MOST_AXIS_ENTRIES, MOST_PLACED_WEIGHTS = 4_000_000, 30_000_000, 20_000_000
+# Cells per beamwidth: the first that keeps the grid within so many cells.
 OVERSAMPLINGS = ((1.75, 60_000), (1.3, MOST_CELLS), (1.0, MOST_CELLS))
 # Coordinates off any lattice are rounded to this many places per wavelength.
 PLACES_PER_WAVELENGTH = 32
 # Cells whose waves overlap by less than this, as a plain array's sidelobes do, do not count as sharing their power.
 LEAST_OVERLAP = 0.06
-# Beamwidths over which cells share their evidence.
-COUPLING_WIDTH = 0.45
-DELAY_WIDTH = 0.35
+# Beamwidths over which cells share their evidence, in direction and in delay.
+COUPLING_WIDTH, DELAY_WIDTH = 0.45, 0.35
 # Along an axis up to this long, a matrix product is the fastest convolution.
 SHORT_AXIS = 512
 

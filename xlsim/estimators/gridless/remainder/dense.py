@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from xlsim.estimators.gridless.paths.evidence import EXCESS
 from xlsim.estimators.gridless.waves.band import Band
 from xlsim.physics.blocks import hermitian
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
@@ -18,10 +19,10 @@ from xlsim.search.precision import squared_magnitude
 # Ratios w·mean(λ)/σ² that are tried, in steps of about 1 dB.
 RATIOS = np.concatenate([[0], np.geomspace(1e-3, 1e9, 121)])
 ROUNDS = 16
+# Nats that the profile must gain for each direction over the subcarriers in which it shows.
+DELAY_PRICE = 1.5
 # Beyond this many subcarriers the eigenvectors of R take too long, and the critically spaced delays stand in for them.
 MOST_EIGENVECTORS = 256
-# Beyond this many, so does the profile itself, and it stays flat.
-MOST_SUBCARRIERS = 1024
 # Nats on each subcarrier by which a noise of another level must fit the beams better, to overrule the stated one.
 OVERRULING = 100.0
 
@@ -34,6 +35,7 @@ class Dense:
         noise, white: σ² and w.
         ramps, powers: The e_k in the basis, shape (subcarriers, delays), and the p_k. A flat profile has no delays.
         basis: The eigenvectors of R, or what stands in for them; None for the subcarriers themselves.
+        price: What the profile costs, in nats.
     """
 
     noise: float
@@ -41,6 +43,7 @@ class Dense:
     ramps: Complexes
     powers: Reals
     basis: Complexes | None = None
+    price: float = 0.0
 
     def into_basis(self, data: Complexes) -> Complexes:
         """Along the last axis."""
@@ -53,11 +56,6 @@ class Dense:
 
     def variances(self, gains: Reals) -> Reals:
         return self.noise + gains * self.levels
-
-    @property
-    def price(self) -> float:
-        """Of the profile, in nats: one for each direction over the subcarriers in which it shows."""
-        return float(np.sum(self.levels - self.white > (self.white + self.noise) / 10))
 
     def cost(self, gains: Reals, data: Complexes) -> float:
         variances = self.variances(gains)
@@ -132,11 +130,12 @@ def delay_profile(flat: Dense, gains: Reals, data: Complexes, ramps: Complexes, 
         variances = dense.variances(gains)
         dense = dense.updated(gains, dense.into_basis(data) / variances, variances, floor, is_exact)
         if count == ROUNDS - 1:
-            # Noise alone lifts a level by its own over the root of the number of values, so less is not believed.
-            white = dense.white * (dense.white > dense.noise * unit / math.sqrt(data.size))
+            # A level that noise alone would give is not believed.
+            white = dense.white * (dense.white > EXCESS * dense.noise * unit / math.sqrt(data.size))
             kept = dense.powers * len(ramps) > dense.noise * unit / math.sqrt(len(data))
             dense = replace(dense, white=white, powers=dense.powers * kept)
         if is_exact:
             basis = np.linalg.eigh((ramps * dense.powers) @ hermitian(ramps)).eigenvectors
             dense = replace(dense, ramps=hermitian(basis) @ ramps, basis=basis)
-    return dense
+    shown = np.count_nonzero(dense.levels - dense.white > dense.noise * unit / math.sqrt(len(data)))
+    return replace(dense, price=DELAY_PRICE * float(shown) + math.log(ramps.shape[1]))
