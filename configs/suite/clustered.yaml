@@ -1,6 +1,6 @@
 # As the bundled scenario.
 seed: 2003
-trials: 20
+trials: 16
 channel:
   clusters: {rays: 20, spread_deg: 2}
   unit_power: true

@@ -1,6 +1,6 @@
 # As the bundled scenario localisation, with fixed pilots.
 seed: 2019
-trials: 30
+trials: 40
 system:
   carrier_hz: 28 GHz
   bandwidth_hz: 100 MHz

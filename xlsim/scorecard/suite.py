@@ -11,7 +11,7 @@ SNRS_DB = (0, 10, 20)
 OWN, BOUND = "gridless", "crb"
 SINGLE_ANTENNA, ARRAYS = "single-antenna", "two-arrays"
 # `--quick` runs this many trials, of a case of each kind.
-QUICK_TRIALS, QUICK_CASES = 10, ("near", "cdl-c", "polar-uplink", "comb-pilots")
+QUICK_TRIALS, QUICK_CASES = 10, ("near", "polar-uplink", "one-cluster", "comb-pilots")
 
 Score = Literal["nmse", "position", "sum-rate"]
 

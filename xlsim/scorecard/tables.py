@@ -80,7 +80,8 @@ def verdict_table(card: Scorecard, entrant: Entrant, group: Group) -> Table:
         else:
             cell = Cell("every trial", "failed") if label in outcome.broken else Cell("", "cannot serve")
             cells, time = [cell] * len(SNRS_DB), Cell("-")
-        rows.append([Cell(outcome.case.name), *cells, *[time] * (group != "bound")])
+        if best or group != "bound":
+            rows.append([Cell(outcome.case.name), *cells, *[time] * (group != "bound")])
     times = ["Time ratio" + " (Octave)" * entrant.is_octave] * (group != "bound")
     return Table(f"{marked(label, entrant.kind.role)} against {GROUPS[group]}", ["Case", *_SNRS, *times], rows)
 
@@ -137,8 +138,11 @@ def record_table(card: Scorecard, entrant: Entrant) -> Table:
         ]
         for rival, pairs in met.items()
     ]
+    notes = []
+    if len({len(pairs) for pairs in met.values()}) > 1:
+        notes.append("Not all methods ran in the same cases, so their medians compare only roughly.")
     title = f"{marked(entrant.label, entrant.kind.role)} against each method, where both ran"
-    return Table(title, ["Against", *headers.values(), "Median (dB)", "Time ratio"], rows)
+    return Table(title, ["Against", *headers.values(), "Median (dB)", "Time ratio"], rows, notes)
 
 
 def case_table(card: Scorecard, outcome: Outcome) -> Table:

@@ -69,7 +69,7 @@ def _exceptions(card: Scorecard, label: str, pairs: list[Comparison]) -> str:
             if pair.verdict == "loss":
                 losses.setdefault((outcome.case.name, outcome.name(rival)), {})[snr] = pair.difference_db
     places = [
-        f"in {case} to {rival}, by {' and '.join(f'{loss:.1f} dB at SNR {snr} dB' for snr, loss in by_snr.items())}"
+        f"in {case} to {rival}, by {', '.join(f'{loss:.1f} dB at SNR {snr} dB' for snr, loss in by_snr.items())}"
         for (case, rival), by_snr in losses.items()
     ]
     return f"{label} loses {'; '.join(places)}."
