@@ -131,6 +131,7 @@ def wrong():
 
 
 def dense():
+    yield "dense/bundled/20", simulated(8, "dense", rivals=("ls", "sbl"), snr=20)
     for name, change in (("flat", taps(0)), ("taps", taps(1.3)), ("direct", taps(2, 0.7))):
         for antennas, beams, subcarriers in ((8, 4, 53), (16, 8, 16), (32, 16, 32), (64, 32, 32), (32, 32, 32)):
             system = {"rx": end(antennas, beams), "tx": USER, **band(subcarriers)}

@@ -1,6 +1,7 @@
 """Uneven tones, pilots on some of them, and no noise variance."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -23,13 +24,18 @@ def score(settings, trials=8):
     return decibels(np.mean([xlsim.nmse(xlsim.estimate(obs).H, H) for H, obs in drawn]))
 
 
+@cache
+def on_even_tones():
+    return score(scenario(EVEN))
+
+
 @pytest.mark.parametrize(
     "tones",
     [np.fft.ifftshift(EVEN), 60e9 + 1e6 * RANDOM.permutation(80)[:32], EVEN + RANDOM.uniform(-4e5, 4e5, 32)],
     ids=["FFT order", "some of a lattice, above the carrier", "off any lattice"],
 )
 def test_uneven_tones_do_as_well_as_even_ones(tones):
-    assert score(scenario(tones)) < score(scenario(EVEN)) + 1
+    assert score(scenario(tones)) < on_even_tones() + 1
 
 
 @pytest.mark.parametrize("pilots", [{"every": 4}, [*range(3, 15), *range(17, 29)]], ids=["comb", "guards and no DC"])
@@ -37,7 +43,7 @@ def test_it_predicts_the_subcarriers_without_pilots(pilots):
     near = {"channel.scatterer_distance_m": [10, 25], "pilots.subcarriers": pilots}
     settings = scenario(60e9 + (EVEN - 60e9) / 2, **near)
     used = len(xlsim.draw_trial(settings).observation.system.pilot_subcarriers)
-    assert score(settings) < score(scenario(EVEN)) + decibels(32 / used) + 1.5
+    assert score(settings) < on_even_tones() + decibels(32 / used) + 1.5
 
 
 def test_a_paths_gain_is_that_at_the_carrier_even_off_the_bands_middle():

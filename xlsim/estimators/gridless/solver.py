@@ -21,6 +21,8 @@ from xlsim.physics.ndarrays import Complexes
 
 # Paths are beyond doubt if one has this many thresholds, and they take up less than a share of all but a few beams.
 TRUSTED_STRENGTH, TRUSTED_SHARE, FEW_BEAMS = 6.0, 0.2, 32
+# A cluster worth learning has a peak with this share of the threshold, as noise has one time in four.
+TELLING_PEAK = 0.85
 
 
 class Solver:
@@ -69,4 +71,6 @@ def _looks_like_noise(found: Paths, evidence: Evidence) -> bool:
         )
         if flat.white or flat.noise == stated:
             return False
+    if peak.captured < TELLING_PEAK * evidence.threshold * misfit / evidence.size:
+        return True
     return excess_around(peak.view, peak.terms, peak.residual, EXCESS) < max(peak.captured, floor)

@@ -105,7 +105,7 @@ def _probes(view: View, terms: Reals, cells: _Cells) -> Complexes:
 
 def at_same_delay(alone: Fit) -> float:
     """The energy that one path leaves in all directions at its own delay; at every delay, if its gain is free."""
-    if alone.waves[0].profiles[BAND]:
+    if alone.waves[0].profiles[BAND] or alone.view.shape[BAND] == 1:
         return alone.misfit
     own = (alone.measurements - alone.residual).reshape(-1, alone.view.shape[BAND])
     signature = own[np.vecdot(own, own).real.argmax()]

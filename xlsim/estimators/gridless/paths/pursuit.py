@@ -1,7 +1,7 @@
 """The greedy search for sharp paths: steps 1 to 4 of docs/gridless.md."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from xlsim.estimators.gridless.detection.growth import grown_path
@@ -19,6 +19,7 @@ from xlsim.estimators.gridless.paths.settling import Settler
 from xlsim.estimators.gridless.profiles.reshaping import with_new_profiles
 from xlsim.estimators.gridless.waves.fitting import Fit
 from xlsim.estimators.gridless.waves.view import RX, TX, SeenWave, View
+from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Reals
 
 # A peak is crowded if its neighbourhood has this many times its own energy left.
@@ -29,6 +30,8 @@ EXPLAINED_SHARE = 0.6
 MOST_RAYS = 6
 # Errors of the antennas' gains leave peaks with less than this share of the measurements' energy.
 FAINT_SHARE = 0.003
+# Settling that changes the residual by fewer noise variances than this, spread over all paths, raises no new peak.
+UNCHANGED = 200
 
 Ending = Literal["noise", "diffuse", "limit"]
 
@@ -97,10 +100,17 @@ class Pursuit:
             # Errors of gain crowd every peak, so what seemed to be rays before they were known is forgotten.
             if any(name.startswith("shared") for name in starts):
                 self._rays.clear()
-            peak, is_plain = self.finder.highest(best.view, best.residual), "paths" in starts and not self._rays
+            peak, is_plain = self._next_peak(best, peak), "paths" in starts and not self._rays
             if not is_plain and self.finder.may_reach(peak, len(best.seen)) and self._is_outdone(best, peak.captured):
                 return Paths(best, "diffuse", peak, True)
         return Paths(best, "limit", peak, bool(self._rays))
+
+    def _next_peak(self, fit: Fit, last: Peak) -> Peak:
+        """If the last was too low, a residual that settling has hardly changed has no new one to show."""
+        is_unchanged = energy(fit.residual - last.residual) < min(UNCHANGED, fit.residual.size / 20) * fit.noise
+        if is_unchanged and not any(fit.view.shared) and not self.finder.may_reach(last, len(fit.seen)):
+            return replace(last, view=fit.view, residual=fit.residual)
+        return self.finder.highest(fit.view, fit.residual)
 
     def _with_new_paths(self, fit: Fit | None, path: Fit | None, peak: Peak) -> tuple[Fit | None, Peak, Ending | None]:
         """With `path` and further peaks, until one may be a misfit; the next peak; and the ending, if this is one."""

@@ -51,14 +51,19 @@ class Fit:
         total = energy(measurements)
         # The ridge is a prior that no path carries much more than all the power; it keeps twin paths finite.
         ridge = 1 + 0.1 * noise / (total + noise) + 1e-14
-        by_wave = self.gram[self.wave_rows]
-        wave_gram, mixed = by_wave[:, self.wave_rows], by_wave[:, derivative_rows]
-        wave_gram.flat[:: len(seen) + 1] = wave_gram.diagonal() * ridge + 1e-300
-        own, pulls = correlations[self.wave_rows], correlations[derivative_rows]
-        profiled = self.gram[derivative_rows][:, derivative_rows]
-        solved = solve_square(wave_gram, np.concatenate([own[:, None], mixed], axis=1))
-        self.gains: Complexes = solved[:, 0]
-        adapted = solved[:, 1:]
+        if len(seen) == 1:
+            mixed, inverse = self.gram[:1, 1:], 1 / (self.gram[0, 0].real * ridge + 1e-300)
+            own, pulls, profiled = correlations[:1], correlations[1:], self.gram[1:, 1:]
+            self.gains: Complexes = own * inverse
+            adapted = mixed * inverse
+        else:
+            by_wave = self.gram[self.wave_rows]
+            wave_gram, mixed = by_wave[:, self.wave_rows], by_wave[:, derivative_rows]
+            wave_gram.flat[:: len(seen) + 1] = wave_gram.diagonal() * ridge + 1e-300
+            own, pulls = correlations[self.wave_rows], correlations[derivative_rows]
+            profiled = self.gram[derivative_rows][:, derivative_rows]
+            solved = solve_square(wave_gram, np.concatenate([own[:, None], mixed], axis=1))
+            self.gains, adapted = solved[:, 0], solved[:, 1:]
         self.misfit = max(total - float(np.vdot(own, self.gains).real), 0.0)
 
         scale, mixed_adjoint = self.gains[owners], mixed.conj().T
