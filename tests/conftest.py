@@ -22,6 +22,13 @@ def _one_blas_thread():
         yield
 
 
+@pytest.fixture(autouse=True)
+def _repeats_where_marked(request, monkeypatch):
+    """A run's closing repeat starts a process, which is half the time of a test that is about something else."""
+    if not request.node.get_closest_marker("repeats"):
+        monkeypatch.setattr("xlsim.running.runner.repeat_latest", lambda *_: None)
+
+
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     """An empty working folder, but for a quick scenario in small.yaml."""

@@ -169,8 +169,14 @@ def test_dense_pilots_work_unless_the_method_needs_subarrays(method):
     ],
 )
 def test_every_method_serves_the_edge_cases(settings):
-    estimators = [{"method": name, **QUICK.get(name, {})} for name in BUILT_IN]
-    base = {"trials": 3, "snr_db": 30, "antennas": 32, "beams": 24, "estimators": estimators}
+    base = {"trials": 3, "snr_db": 30, "antennas": 32, "beams": 24}
+    # MUSIC searches at the receiver, and refuses a single antenna there.
+    names = [
+        name
+        for name in BUILT_IN
+        if name != "music" or xlsim.load_scenario(None, base | settings).system.rx.antennas > 1
+    ]
+    base["estimators"] = [{"method": name, **QUICK.get(name, {})} for name in names]
     results = xlsim.run(xlsim.load_scenario(None, base | settings))
     assert results.failures == 0
     assert results.nmse.mean(axis=1).max() < 0.7

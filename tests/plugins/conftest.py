@@ -20,13 +20,6 @@ def pytest_runtest_setup(item):
             (pytest.fail if os.environ.get("XLSIM_REQUIRE_OCTAVE") else pytest.skip)(str(error))
 
 
-@pytest.fixture(autouse=True)
-def _repeats_where_marked(request, monkeypatch):
-    """A run's closing repeat starts a process, which is half the time of a test that is about something else."""
-    if not request.node.get_closest_marker("repeats"):
-        monkeypatch.setattr("xlsim.running.runner.repeat_latest", lambda *_: None)
-
-
 @pytest.fixture
 def write(folder, monkeypatch):
     """Writes files below the working folder, and afterwards forgets the modules that the test imported from them."""

@@ -9,6 +9,7 @@ import pytest
 
 import xlsim
 
+pytestmark = pytest.mark.repeats
 RELEASED = Path(__file__).with_name("6ea1810")
 
 

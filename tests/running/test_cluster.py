@@ -36,6 +36,7 @@ def cluster(tmp_path_factory):
         yield address, scheduler, workers, home / "open"
 
 
+@pytest.mark.repeats
 def test_a_cluster_that_loses_a_worker_and_cannot_see_the_files_matches_a_local_run(cli, folder, cluster):
     address, _, workers, gate = cluster
     (folder / "mine").mkdir()

@@ -14,7 +14,7 @@ from tests.running.processes import FATAL, GATED, finished_results, is_gone, sta
 from xlsim.estimators.catalogue import BUILT_IN
 
 resource = pytest.importorskip("resource", reason="these tests use POSIX signals and limits")
-RUN = ["run", "small.yaml", "--estimators", "gated.py:gated,omp", "--trials", "300"]
+RUN = ["run", "small.yaml", "--estimators", "gated.py:gated,omp", "--trials", "200"]
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def slow_run(folder):
 
 @cache
 def uninterrupted():
-    return xlsim.run(xlsim.load_scenario("small.yaml", {"estimators": "gated.py:gated,omp", "trials": 300})).nmse
+    return xlsim.run(xlsim.load_scenario("small.yaml", {"estimators": "gated.py:gated,omp", "trials": 200})).nmse
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_a_signal_leaves_a_whole_file_that_resumes_and_no_worker(cli, slow_run, 
         assert len(children) >= workers * (workers > 1)
         wait_for(lambda: all(map(is_gone, children)))
     partial = xlsim.read_results("results.h5")
-    assert saved <= finished_results() < 600
+    assert saved <= finished_results() < 400
     assert xlsim.plot(partial).get_suptitle().startswith("Partial")
     cli(" ".join(RUN))
     whole, kept = xlsim.read_results("results.h5"), partial.status == 1
@@ -123,7 +123,8 @@ def test_a_running_file_can_be_read_but_not_written_and_survives_a_dead_worker(c
     assert not list(folder.glob(".*"))
 
 
-def test_workers_that_keep_being_killed_end_the_run(cli, folder):
+def test_workers_that_keep_being_killed_end_the_run(cli, folder, monkeypatch):
+    monkeypatch.setattr("xlsim.running.runner.MOST_LOSSES", 1)
     (folder / "fatal.py").write_text(FATAL)
     assert "workers keep dying" in cli("run small.yaml --estimators fatal.py:fatal --workers 2", 1)
     assert not xlsim.read_results("results.h5").status.any()

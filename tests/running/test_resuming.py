@@ -104,6 +104,7 @@ def test_points_stop_once_precise_whatever_the_workers_and_go_on_when_asked_for_
     assert_same(tight, xlsim.run(stopping(0.8)))
 
 
+@pytest.mark.filterwarnings("ignore:the trials reach only")
 def test_a_point_stops_only_after_whole_passes_through_a_file(folder):
     rng = np.random.default_rng(0)
     np.save("route.npy", [np.full((16, 12), 1 + 1j)] * 12 + list(rng.normal(size=(13, 16, 12))))

@@ -17,6 +17,7 @@ from xlsim.results.wording import figures
 from xlsim.scorecard import baselines, frontier, page, suite
 from xlsim.scorecard.latex import escaped
 
+pytestmark = pytest.mark.repeats
 MINE = """\
 import numpy as np
 
