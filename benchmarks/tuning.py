@@ -38,7 +38,7 @@ MORE_TRIALS |= dict.fromkeys(("polar-uplink", "cdl-uplink", "dense-room", "comb-
 # A setting that costs more must gain this much.
 WORTHWHILE_DB = 0.15
 # The CPU seconds that a trial may take, of a method that the case lists and of any other, or the suite would be slow.
-LISTED_SECONDS, OTHER_SECONDS = 1.0, 0.3
+LISTED_SECONDS, OTHER_SECONDS = 1.5, 0.3
 # A method that the case does not list is tried on two trials. It is tuned in full if that brings it this near the
 # best at some SNR, and then kept if it ends this near.
 SCREENING_TRIALS, PROMISING_DB, NEAR_BEST_DB = 2, 1.0, 0.2
@@ -116,15 +116,15 @@ class Bench:
         return found
 
     def _climbed(self, options, option, ladder, at, trials):
-        """Up the ladder for as long as that gains enough, or else to the best of the cheaper rungs."""
+        """The best rung, going up only for as long as that gains enough."""
 
         def level(value):
             return self.score(options | {option: value}, at, trials)[0]
 
-        start = rung = ladder.index(options[option])
+        rung = ladder.index(options[option])
         while rung + 1 < len(ladder) and level(ladder[rung + 1]) < level(ladder[rung]) - WORTHWHILE_DB:
             rung += 1
-        return options | {option: ladder[rung] if rung > start else min(ladder[: start + 1], key=level)}
+        return options | {option: min(ladder[: rung + 1], key=level)}
 
     def scores(self, found, trials):
         return np.array([self.score(options, at, trials) for at, options in enumerate(found)]).T
