@@ -1,7 +1,7 @@
 """Accounts of the measurements: given paths, or none, with a remainder."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +28,9 @@ from xlsim.search.precision import squared_magnitude
 SINGLE_FLOOR = 1e-8
 # Beyond this many subcarriers a profile over delay takes too long, and the dense part stays flat.
 MOST_SUBCARRIERS = 1024
+# Where cells take under this share of the data, a white part under this share of the noise is mostly still being
+# learned away. So much of it is real.
+LINGERING, LINGERING_REAL = 0.2, 0.4
 # Nats that a white part must gain where noise or paths could do without it.
 WHITE_PRICE = 3.0
 # Powers learned from the same data make the posterior too sure: by a factor, over a power of the share of H left free.
@@ -178,6 +181,8 @@ class Leftover:
             known = gains[:, 0] @ (1 / (dense.noise + gains * levels))
             return float(levels @ np.maximum(self._grid.antennas - levels * known, 0)), known
 
+        if 0 < remainder.freedom < LINGERING * self._data.size and dense.white * gains.mean() < LINGERING * dense.noise:
+            dense = replace(dense, white=dense.white * LINGERING_REAL)
         error, known = unknown(dense.levels)
         if remainder.spread is not None:
             with_cells = unknown(dense.white + remainder.spread)[0] / len(remainder.spread)
