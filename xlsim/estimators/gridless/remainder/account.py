@@ -30,7 +30,7 @@ SINGLE_FLOOR = 1e-8
 MOST_SUBCARRIERS = 1024
 # Where cells take under this share of the data, a white part under this share of the noise is mostly still being
 # learned away. So much of it is real.
-LINGERING, LINGERING_REAL = 0.2, 0.4
+FEW_CELLS, LINGERING, LINGERING_REAL = 0.1, 0.2, 0.4
 # Nats that a white part must gain where noise or paths could do without it.
 WHITE_PRICE = 3.0
 # Powers learned from the same data make the posterior too sure: by a factor, over a power of the share of H left free.
@@ -181,7 +181,7 @@ class Leftover:
             known = gains[:, 0] @ (1 / (dense.noise + gains * levels))
             return float(levels @ np.maximum(self._grid.antennas - levels * known, 0)), known
 
-        if 0 < remainder.freedom < LINGERING * self._data.size and dense.white * gains.mean() < LINGERING * dense.noise:
+        if 0 < remainder.freedom < FEW_CELLS * self._data.size and dense.white * gains.mean() < LINGERING * dense.noise:
             dense = replace(dense, white=dense.white * LINGERING_REAL)
         error, known = unknown(dense.levels)
         if remainder.spread is not None:
