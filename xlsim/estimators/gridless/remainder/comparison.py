@@ -57,6 +57,10 @@ class Comparison:
             rivals.append(self._pathless.clustered)
         if sharp and not is_noise:
             rivals.append(leftovers[sharp].clustered)
+            # Through few beams, rays can pass for sharp paths.
+            if self._evidence.size <= FEW_MEASUREMENTS and len(sharp.seen) > 1:
+                strongest = sharp.with_waves([sharp.waves[int(sharp.energies.argmax())]])
+                rivals.append(self._leftover(strongest).clustered)
         accounts = [self._waveless(others[0] if others else sharp), *filter(None, rivals)]
         costs, evidence = self._costs(accounts), self._evidence
         as_noise = evidence.size * (1 + math.log(evidence.total / evidence.size))
