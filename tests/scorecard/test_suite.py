@@ -13,6 +13,7 @@ from xlsim.errors import InputError
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.scenario.plan import Plan
 from xlsim.scenario.schema import flattened
+from xlsim.scorecard.baselines import TUNED
 from xlsim.scorecard.contest import Contest, case_scenario
 from xlsim.scorecard.suite import BOUND, LATEST, SINGLE_ANTENNA, SUITES
 
@@ -95,7 +96,8 @@ def test_a_cases_name_serves_for_training_unless_a_scenario_has_it(cli):
 
 def test_every_untrained_method_is_tried_in_tuning():
     untrained = {name for name, kind in BUILT_IN.items() if kind.role == "estimator" and not kind.learns}
-    assert untrained - {"gridless"} <= set(LADDERS)
+    assert untrained - {"gridless"} == set(LADDERS)
+    assert set(json.loads(TUNED.read_text())) == {case.name for case in SUITE.cases}
 
 
 @pytest.mark.parametrize(
