@@ -17,7 +17,7 @@ run: $(VENV)/.installed
 # Many tests start processes, which would otherwise each compile xlsim where Python may not cache that.
 test: $(VENV)/.dev
 	$(BIN)/python -m compileall -q xlsim
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -11,7 +11,9 @@ from xlsim.physics.paths import Path, Placement, los_matrix, parabolic_matrix
 from xlsim.standalone.estimator import StandaloneEstimator
 
 QUICK = {"pe-omp": {"theta_grid": 60, "distance_grid": 4}, "pe-smr-omp": {"theta_grid": 60, "distance_grid": 4}}
-ESTIMATORS = [name for name, kind in BUILT_IN.items() if kind.role == "estimator"]
+# gmm needs a law to train on, and fewer antennas than these links have. test_every_method.py has links for it.
+METHODS = [name for name in BUILT_IN if name != "gmm"]
+ESTIMATORS = [name for name in METHODS if BUILT_IN[name].role == "estimator"]
 
 
 @pytest.mark.parametrize(
@@ -172,9 +174,7 @@ def test_every_method_serves_the_edge_cases(settings):
     base = {"trials": 3, "snr_db": 30, "antennas": 32, "beams": 24}
     # MUSIC searches at the receiver, and refuses a single antenna there.
     names = [
-        name
-        for name in BUILT_IN
-        if name != "music" or xlsim.load_scenario(None, base | settings).system.rx.antennas > 1
+        name for name in METHODS if name != "music" or xlsim.load_scenario(None, base | settings).system.rx.antennas > 1
     ]
     base["estimators"] = [{"method": name, **QUICK.get(name, {})} for name in names]
     results = xlsim.run(xlsim.load_scenario(None, base | settings))
