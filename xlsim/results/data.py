@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xlsim.results.layout import VARIABLES, Status
 from xlsim.results.positions import position_errors, summarise_positions
 from xlsim.results.statistics import RATES, Summary, summarise
-from xlsim.scenario.sweep import Coordinate
+from xlsim.scenario.sweep import Coordinate, points_on
 
 
 @dataclass(eq=False, repr=False)
@@ -86,10 +86,7 @@ def row_of(results: ResultsData, name: str, index: tuple[Any, ...], column: Any)
 def sweep_points(results: ResultsData) -> list[tuple[tuple[int, ...], dict[str, Coordinate]]]:
     """Each point's index into the arrays, and its swept values."""
     indices = itertools.product(*(range(len(values)) for values in results.sweep.values()))
-    return [
-        (index, {key: results.sweep[key][at] for key, at in zip(results.sweep, index, strict=True)})
-        for index in indices
-    ]
+    return list(zip(indices, points_on(results.sweep), strict=True))
 
 
 def variable_shape(name: str, points: tuple[int, ...], sizes: dict[str, int]) -> tuple[int, ...]:

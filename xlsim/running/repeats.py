@@ -1,6 +1,5 @@
 """Repeating a plug-in's trials in a fresh process, to notice state that it keeps and changes that no file shows."""
 
-import itertools
 import math
 import uuid
 from collections.abc import Sequence
@@ -18,7 +17,7 @@ from xlsim.running.ledger import Ledger
 from xlsim.running.workers.executors import Executor
 from xlsim.scenario.identity import REPEATED, UNREPEATABLE, fact_key, recorded_files
 from xlsim.scenario.plan import Plan
-from xlsim.scenario.sweep import Coordinate
+from xlsim.scenario.sweep import points_on
 
 # A repeat may take this long, and ten times what the first took. A Python object may wait for its session for ever.
 SPARE_SECONDS = 60.0
@@ -26,19 +25,20 @@ SPARE_SECONDS = 60.0
 
 def repeat_latest(plan: Plan, ledger: Ledger, executor: Executor) -> None:
     """Repeat the trials that had the most before them. If none was run now, and none repeated before, take the last."""
+    facts = ledger.results._identity
     for task, entry in enumerate(plan.entries):
-        keys = [fact_key(entry.label, fact) for fact in (REPEATED, UNREPEATABLE)]
-        if not entry.source.fingerprint or keys[1] in ledger.results._identity:
+        repeated, unrepeatable = fact_key(entry.label, REPEATED), fact_key(entry.label, UNREPEATABLE)
+        if not entry.source.fingerprint or unrepeatable in facts:
             continue
-        cells = ledger.latest.get(task) or (
-            [] if keys[0] in ledger.results._identity else _last_done(plan, ledger, task)
-        )
-        limit = _time_limit(ledger.results, entry.label)
-        for (point, trial), nmse in zip(cells, _repeated(plan, executor, task, cells, limit), strict=True):
+        cells = ledger.latest.get(task) or ([] if repeated in facts else _last_done(plan, ledger, task))
+        if not cells:
+            continue
+        scores = _repeated(plan, executor, task, cells, _time_limit(ledger.results, entry.label))
+        for (point, trial), nmse in zip(cells, scores, strict=True):
             if _differ(ledger.scores("nmse", point, np.array([trial]))[task, 0], nmse):
-                ledger.add_fact(keys[1], True)
+                ledger.add_fact(unrepeatable, True)
             elif not math.isnan(nmse):
-                ledger.add_fact(keys[0], {"point": _coordinates(plan)[point], "trial": trial, "nmse": nmse})
+                ledger.add_fact(repeated, {"point": points_on(plan.axes)[point], "trial": trial, "nmse": nmse})
 
 
 def hidden_change(earlier: Results, label: str, plan: Plan, task: int, executor: Executor) -> str | None:
@@ -49,7 +49,7 @@ def hidden_change(earlier: Results, label: str, plan: Plan, task: int, executor:
             missing = f"the file {name} is gone"  # or only workers have it
         elif now != digest:
             return f"the file {name} has changed"
-    then, points = facts.get(fact_key(label, REPEATED)), _coordinates(plan)
+    then, points = facts.get(fact_key(label, REPEATED)), points_on(plan.axes)
     if not then or then["point"] not in points or fact_key(label, UNREPEATABLE) in facts:
         return missing
     cell = points.index(then["point"]), then["trial"]
@@ -64,17 +64,12 @@ def _differ(nmse: float, repeated: float) -> bool:
     return abs(math.sqrt(nmse) - math.sqrt(repeated)) > 1e-5 + 1e-4 * math.sqrt(nmse)
 
 
-def _coordinates(plan: Plan) -> list[dict[str, Coordinate]]:
-    """Each point's swept values."""
-    return [dict(zip(plan.axes, values, strict=True)) for values in itertools.product(*plan.axes.values())]
-
-
 def _last_done(plan: Plan, ledger: Ledger, task: int) -> list[tuple[int, int]]:
     """The point and the trial of the last result that is done, if there is one."""
+    trials = np.arange(plan.scenario.trials)
     for point in reversed(range(len(plan.points))):
-        if len(
-            done := np.flatnonzero(ledger.scores("status", point, np.arange(plan.scenario.trials))[task] == Status.DONE)
-        ):
+        done = trials[ledger.scores("status", point, trials)[task] == Status.DONE]
+        if len(done):
             return [(point, int(done[-1]))]
     return []
 
@@ -104,6 +99,5 @@ def _repeated(
             if not future.cancelled() and not future.exception():
                 scores[at] = float(future.result().scores["nmse"][task, 0])
     finally:
-        if cells:
-            executor.forget(run)
+        executor.forget(run)
     return scores

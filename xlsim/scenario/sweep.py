@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -72,6 +72,11 @@ def coordinate(value: Any, key: str = "") -> Coordinate:
     if type(value) in (int, float) or isinstance(value, str):
         return value  # type: ignore[no-any-return]
     return json.dumps(value, default=str, ensure_ascii=False)
+
+
+def points_on(axes: Mapping[str, Sequence[Coordinate]]) -> list[dict[str, Coordinate]]:
+    """Each point's swept values. The last key varies fastest."""
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
 def _distinct(values: list[Any]) -> list[Any]:

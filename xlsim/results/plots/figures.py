@@ -23,7 +23,7 @@ from xlsim.results.plots.series import Series, collect_series
 from xlsim.results.plots.style import COLUMN_INCHES, PAGE_INCHES, PaperFigure, publication_style
 from xlsim.results.views import Results
 from xlsim.scenario.keys import SHORT_NAMES
-from xlsim.scenario.sweep import Coordinate
+from xlsim.scenario.sweep import Coordinate, points_on
 
 KINDS = ("nmse", "runtime", "rate", "distribution", "tradeoff", "position", "sum-rate")
 MOST_PANELS = 36
@@ -68,7 +68,7 @@ def draw_figure(
         raise InputError(
             f"that figure would have more than {MOST_PANELS} panels; choose another --x, or export the results"
         )
-    grid = [dict(zip(others, values, strict=True)) for values in itertools.product(*others.values())]
+    grid = points_on(others)
     series = chosen_series(collect_series(files, names, company), choices)
     series = [each for each in series if each.role != "bound" or kind not in ("runtime", "rate", "sum-rate")]
     if not series:
