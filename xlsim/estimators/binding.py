@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -70,10 +70,17 @@ def as_estimate(returned: Any, system: System) -> Estimate:
     return replace(returned, H=matrix, paths=paths, position_m=_as_position(returned.position_m))
 
 
-def median_position(positions: list[Position | None]) -> Position | None:
-    """Of the subcarriers that gave one."""
-    found = [position for position in positions if position]
-    return _as_position(np.median(found, axis=0)) if found else None
+def join_subcarriers(returned: Iterable[Any], system: System) -> Estimate:
+    """What an estimator returned for each subcarrier, as one checked estimate at the median of their positions."""
+    H, narrow = np.empty(system.channel_shape, complex), system.subcarrier(0)
+    positions, limit_reached = [], False
+    for matrix, each in zip(H, returned, strict=True):
+        part = as_estimate(each, narrow)
+        matrix[:], limit_reached = part.H, limit_reached or part.limit_reached
+        if position := offered_position(part):
+            positions.append(position)
+    median = _as_position(np.median(positions, axis=0)) if positions else None
+    return Estimate(H, limit_reached=limit_reached, position_m=median)
 
 
 def _as_position(value: Any) -> Position | None:
@@ -200,25 +207,25 @@ class Prepared:
         if not self._by_subcarrier:
             returned, seconds = self._timed(self._calls[0], obs, truth)
             return as_estimate(returned, obs.system), seconds
-        H, total, limit_reached = np.empty(obs.system.channel_shape, complex), 0.0, False
-        positions: list[Position | None] = []
-        for index in range(len(H)):
-            call = self._calls[index] if index < len(self._calls) else self._prepare_subcarrier(index)
-            narrow = obs.subcarrier(index)
-            returned, seconds = self._timed(call, narrow, truth and replace(truth, H=truth.H[index]))
-            part = as_estimate(returned, narrow.system)
-            H[index], total, limit_reached = part.H, total + seconds, limit_reached or part.limit_reached
-            positions.append(offered_position(part))
-            # A method may build its tables only when it is first called.
-            if index == 1 and not self._is_measured_in_use:
-                del self._calls[self._affordable() :]
-                self._is_measured_in_use = True
-        return Estimate(H, limit_reached=limit_reached, position_m=median_position(positions)), total
+        times: list[float] = []
+        return join_subcarriers(self._on_each_subcarrier(obs, truth, times), obs.system), sum(times)
 
     def bound(self, obs: Observation, truth: Channel) -> tuple[Bound, float]:
         """A bound over all subcarriers, and the seconds that it took."""
         value, seconds = self._timed(self._calls[0], obs, truth)
         return value if isinstance(value, Bound) else Bound(float(value)), seconds
+
+    def _on_each_subcarrier(self, obs: Observation, truth: Channel | None, times: list[float]) -> Iterator[Any]:
+        """One at a time, since a method may use its output again. Each call's seconds are added to `times`."""
+        for index in range(obs.system.subcarriers):
+            call = self._calls[index] if index < len(self._calls) else self._prepare_subcarrier(index)
+            returned, seconds = self._timed(call, obs.subcarrier(index), truth and replace(truth, H=truth.H[index]))
+            times.append(seconds)
+            yield returned
+            # A method may build its tables only when it is first called.
+            if index == 1 and not self._is_measured_in_use:
+                del self._calls[self._affordable() :]
+                self._is_measured_in_use = True
 
     def _prepare_subcarrier(self, index: int) -> Callable[..., Any]:
         setup = self.method.setup

@@ -11,12 +11,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from xlsim.errors import InputError
 from xlsim.estimators.binding import Timed
 from xlsim.estimators.protocol import Setup
 from xlsim.physics.channel import Channel
 from xlsim.physics.observation import Observation
 from xlsim.plugins.hosts.process import HostProcess
 from xlsim.plugins.opened_files import Opened, pass_on
+from xlsim.plugins.time_limits import CutShortError
 from xlsim.plugins.watching import FileWatch
 
 # Of hosts that wait for the next `xlsim.estimate`. Each holds an interpreter, and perhaps a model.
@@ -52,13 +54,26 @@ class Host(ABC):
     def estimate(self, job: Job, obs: Observation, truth: Channel | None) -> Timed:
         """All subcarriers in one message. The seconds are the plug-in's own, as the host measured them."""
         self.prepare(job)
-        return self._estimate(job, obs, truth)
+        # The host has the system already.
+        measured = {name: value for name, value in vars(obs).items() if name != "system"}
+        return self._estimate(job, measured, truth)
 
     def has_current_files(self) -> bool:
         return self._watch.is_unchanged()
 
     def can_serve(self) -> bool:
         return self.process.is_alive
+
+    @contextmanager
+    def _loading(self, explain: Callable[[CutShortError], str]) -> Iterator[None]:
+        """End the process if the plug-in is not loaded. A crash here is bad input, and no failed trial."""
+        try:
+            yield
+        except BaseException as error:
+            self.process.close(at_once=True)
+            if isinstance(error, CutShortError):
+                raise InputError(explain(error)) from None
+            raise
 
     def _heard(self, opened: Opened) -> None:
         """Whoever listens to this call is told of earlier calls' inputs too, since the plug-in may have kept them."""
@@ -76,7 +91,8 @@ class Host(ABC):
         """`kept` has the numbers of the earlier jobs that are still wanted."""
 
     @abstractmethod
-    def _estimate(self, job: Job, obs: Observation, truth: Channel | None) -> Timed: ...
+    def _estimate(self, job: Job, measured: dict[str, Any], truth: Channel | None) -> Timed:
+        """`measured` has the observation's fields, but for its system, which is the job's."""
 
 
 # By owner, plug-in and thread, with the most recently used last. In a run, each estimator is an owner, so that two

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from xlsim.errors import InputError
-from xlsim.estimators.binding import BadEstimateError, Timed, as_estimate, median_position
+from xlsim.estimators.binding import BadEstimateError, Timed, join_subcarriers
 from xlsim.estimators.protocol import Estimate
 from xlsim.files import stamp
 from xlsim.physics.arrays import System
@@ -27,7 +27,6 @@ from xlsim.plugins.hosts.process import HostProcess
 from xlsim.plugins.matlab_files import MatlabHeader
 from xlsim.plugins.opened_files import Opened
 from xlsim.plugins.source_snapshot import PluginCode
-from xlsim.plugins.time_limits import CutShortError
 from xlsim.plugins.waiting import herald
 
 
@@ -75,16 +74,11 @@ class OctaveHost(Host):
         program = "source(getenv('XLSIM_HOST_SCRIPT'))"
         script = {"XLSIM_HOST_SCRIPT": str(Path(__file__).with_name("octave") / "xlsim_start.m")}
         super().__init__(HostProcess(main.name, [*find_octave(), *flags, "--eval", program], script))
-        try:
+        with self._loading(lambda error: f"Octave did not start: {error}"):
             moved = code.put_on_disk(self.process.folder)
             self._stamps = {moved(file): stamp(moved(file)) for file in code.files}
             with herald.waiting_for(f"Octave to start for {main.name}"):
                 self._ask({"task": "load", "folder": moved(code.root), "name": main.stem})
-        except BaseException as error:
-            self.process.close(at_once=True)
-            if isinstance(error, CutShortError):
-                raise InputError(f"Octave did not start: {error}") from None
-            raise
 
     def can_serve(self) -> bool:
         return super().can_serve() and all(stamp(file) == then for file, then in self._stamps.items())
@@ -100,28 +94,25 @@ class OctaveHost(Host):
         request = {"task": "prepare", "job": job.number, "kept": kept, "systems": Cell(systems), "options": options}
         self._ask(request, job.time_limit_s)
 
-    def _estimate(self, job: Job, obs: Observation, truth: Channel | None) -> Timed:
-        measured = {name: value for name, value in vars(obs).items() if name != "system"}
+    def _estimate(self, job: Job, measured: dict[str, Any], truth: Channel | None) -> Timed:
         outputs = 1 + self._header.gives_position
         request = {"task": "estimate", "job": job.number, "obs": measured, "outputs": outputs}
         request |= {"truth": {"H": truth.H}} if truth else {}
-        matrices, seconds = self._ask(request, job.time_limit_s, partial(self._dictionary, obs))
+        matrices, seconds = self._ask(request, job.time_limit_s, partial(self._dictionary, measured, job.setup.system))
+        # Each call's channel is followed by its position, if it gives one.
         calls = [
-            Estimate(H, position_m=next(iter(rest), None)) for H, *rest in zip(*[iter(matrices)] * outputs, strict=True)
+            Estimate(matrices[at], position_m=matrices[at + 1] if self._header.gives_position else None)
+            for at in range(0, len(matrices), outputs)
         ]
-        if len(calls) == 1:
-            return Timed(calls[0], seconds)
-        narrow = obs.system.subcarrier(0)
-        parts = [as_estimate(each, narrow) for each in calls]
-        position = median_position([part.position_m for part in parts])
-        return Timed(Estimate(np.array([part.H for part in parts]), position_m=position), seconds)
+        return Timed(calls[0] if len(calls) == 1 else join_subcarriers(calls, job.setup.system), seconds)
 
-    def _dictionary(self, obs: Observation, question: str) -> bytes:
+    def _dictionary(self, measured: dict[str, Any], system: System, question: str) -> bytes:
         """The answer to xlsim_dictionary.m, so that both languages get the same atoms."""
+        obs = Observation(**measured, system=system)
         try:
             _, call, kind, end, *settings = question.split()
             sampling: dict[str, Any] = {name: float(value) for name, value in (each.split("=") for each in settings)}
-            called = obs if self._takes_whole(obs.system) else obs.subcarrier(int(call) - 1)
+            called = obs if self._takes_whole(system) else obs.subcarrier(int(call) - 1)
             return octave_file({"atoms": called.dictionary(kind, end, **sampling)})
         except InputError as error:
             return octave_file({"problem": str(error)})

@@ -11,7 +11,6 @@ import cloudpickle
 from xlsim.errors import InputError, describe
 from xlsim.estimators.binding import Timed
 from xlsim.physics.channel import Channel
-from xlsim.physics.observation import Observation
 from xlsim.plugins.hosts.host import Host, Job
 from xlsim.plugins.hosts.process import HostProcess
 from xlsim.plugins.hosts.python_loading import Entry, Loaded
@@ -19,14 +18,18 @@ from xlsim.plugins.time_limits import CutShortError
 from xlsim.plugins.waiting import herald
 
 # With -P no file in the working folder can hide a library, and the host gets the very xlsim that this process has.
+# The garbage collector is kept off what xlsim imports, which saves a tenth of a host's start and end.
 _PROGRAM = """\
-import importlib.machinery as machinery, importlib.util as util, sys
+import gc, importlib.machinery as machinery, importlib.util as util, sys
+gc.disable()
 spec = machinery.PathFinder.find_spec("xlsim", [sys.argv.pop()])
 sys.modules["xlsim"] = util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["xlsim"])
 sys.path += sys.argv[1:]
 del sys.argv[1:]
 from xlsim.plugins.hosts.python_server import serve
+gc.freeze()
+gc.enable()
 serve()
 """
 # A window would wait for someone to close it.
@@ -43,14 +46,11 @@ class PythonHost(Host):
     def __init__(self, entry: Entry) -> None:
         command = [sys.executable, "-P", "-u", "-c", _PROGRAM, *search_path(), str(Path(__file__).parents[3])]
         super().__init__(HostProcess(entry.name, command, _ENVIRONMENT))
-        try:
-            with herald.waiting_for(f"the import of {entry.name}"):
-                self.loaded: Loaded = self._ask("load", entry, search_path())
-        except BaseException as error:
-            self.process.close(at_once=True)
-            if isinstance(error, CutShortError):
-                raise InputError(f"{error}, while it was being imported") from None
-            raise
+        with (
+            self._loading(lambda error: f"{error}, while it was being imported"),
+            herald.waiting_for(f"the import of {entry.name}"),
+        ):
+            self.loaded: Loaded = self._ask("load", entry, search_path())
 
     def check(self, job: Job) -> None:
         try:
@@ -62,9 +62,7 @@ class PythonHost(Host):
     def _prepare(self, job: Job, kept: list[int]) -> None:
         self._ask("prepare", job.number, self._packed(job), job.setup, kept, time_limit_s=job.time_limit_s)
 
-    def _estimate(self, job: Job, obs: Observation, truth: Channel | None) -> Timed:
-        # The host has the system already.
-        measured = {name: value for name, value in vars(obs).items() if name != "system"}
+    def _estimate(self, job: Job, measured: dict[str, Any], truth: Channel | None) -> Timed:
         return Timed(*self._ask("estimate", job.number, measured, truth, time_limit_s=job.time_limit_s))
 
     def _packed(self, job: Job) -> bytes:
