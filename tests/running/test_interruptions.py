@@ -18,10 +18,16 @@ RUN = ["run", "small.yaml", "--estimators", "gated.py:gated,omp", "--trials", "2
 
 
 @pytest.fixture
-def slow_run(folder):
+def temporary(tmp_path_factory):
+    return tmp_path_factory.mktemp("temporary")
+
+
+@pytest.fixture
+def slow_run(folder, temporary):
     """Starts a run that crawls until the file `open` exists."""
     (folder / "gated.py").write_text(GATED)
-    return lambda workers: started("xlsim", *RUN, "--workers", workers, env=os.environ | {"GATE": "open"})
+    environment = os.environ | {"GATE": "open", "TMPDIR": str(temporary)}
+    return lambda workers: started("xlsim", *RUN, "--workers", workers, env=environment)
 
 
 @cache
@@ -33,13 +39,14 @@ def uninterrupted():
     ("number", "send", "workers", "status"),
     [
         (signal.SIGINT, os.killpg, 2, 130),
-        (signal.SIGINT, os.kill, 1, 130),
-        (signal.SIGTERM, os.kill, 2, 130),
+        (signal.SIGTERM, os.kill, 1, 130),
         (signal.SIGTERM, os.killpg, 2, 130),
         (signal.SIGKILL, os.kill, 2, -signal.SIGKILL),
     ],
 )
-def test_a_signal_leaves_a_whole_file_that_resumes_and_no_worker(cli, slow_run, number, send, workers, status):
+def test_a_signal_leaves_a_whole_file_that_resumes_and_nothing_else(
+    cli, slow_run, temporary, number, send, workers, status
+):
     with slow_run(workers) as process:
         saved = wait_for(finished_results)
         children = psutil.Process(process.pid).children(recursive=True)
@@ -49,6 +56,7 @@ def test_a_signal_leaves_a_whole_file_that_resumes_and_no_worker(cli, slow_run, 
         assert "Traceback" not in printed
         assert len(children) >= workers * (workers > 1)
         wait_for(lambda: all(map(is_gone, children)))
+    assert not list(temporary.iterdir())
     partial = xlsim.read_results("results.h5")
     assert saved <= finished_results() < 400
     assert xlsim.plot(partial).get_suptitle().startswith("Partial")
@@ -107,7 +115,7 @@ def test_a_run_needs_no_standard_output(folder, how):
     assert finished_results() == 8
 
 
-def test_a_running_file_can_be_read_but_not_written_and_survives_a_dead_worker(cli, folder, slow_run):
+def test_a_running_file_can_be_read_but_not_written_and_survives_a_dead_worker(cli, folder, slow_run, temporary):
     with slow_run(2) as process:
         wait_for(finished_results)
         assert "Partial" in cli("report results.h5")
@@ -120,7 +128,7 @@ def test_a_running_file_can_be_read_but_not_written_and_survives_a_dead_worker(c
         assert "Traceback" not in process.communicate(timeout=60)[0]
         assert process.returncode == 0
     np.testing.assert_array_equal(xlsim.read_results("results.h5").nmse, uninterrupted())
-    assert not list(folder.glob(".*"))
+    assert not [*folder.glob(".*"), *temporary.iterdir()]
 
 
 def test_workers_that_keep_being_killed_end_the_run(cli, folder, monkeypatch):

@@ -18,9 +18,9 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, ClassVar
 
 from xlsim.errors import InputError
 from xlsim.estimators.process_settings import ONE_THREAD
@@ -41,13 +41,21 @@ _WATCHDOG = 'read _; kill -s KILL -- "-$0"; rm -rf -- "$1"'
 class HostProcess:
     """`name` is the plug-in's, for messages. Once a request has been cut short, the process has ended."""
 
+    # Where a process that may be killed together with its watchdogs keeps its hosts' folders, for another to remove.
+    shelter: ClassVar[Path | None] = None
+
     def __init__(self, name: str, command: Sequence[str], environment: Mapping[str, str]) -> None:
         self.name, self._number, self._token = name, 0, uuid.uuid4().hex
         self._lines: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._is_closed, self._closing = False, threading.Lock()
         try:
-            self.folder = Path(tempfile.mkdtemp(prefix=HOST_FOLDER))
-            self._start(command, environment)
+            if self.shelter:
+                self.shelter.mkdir(0o700, exist_ok=True)
+            self.folder = Path(tempfile.mkdtemp(prefix=HOST_FOLDER, dir=self.shelter))
+            with ExitStack() as undo:
+                undo.callback(shutil.rmtree, self.folder, ignore_errors=True)
+                self._start(command, environment)
+                undo.pop_all()
         except OSError as error:
             raise InputError(f"cannot start a process for {name}: {reason(error)}") from error
         threading.Thread(target=self._listen, daemon=True).start()

@@ -1,5 +1,6 @@
 """Where batches run: in this process, or in local worker processes."""
 
+import gc
 import hashlib
 import os
 import shutil
@@ -21,6 +22,7 @@ import loky
 from xlsim.errors import RunError, describe
 from xlsim.estimators.process_settings import ONE_THREAD
 from xlsim.files import reason
+from xlsim.plugins.hosts.process import HostProcess
 from xlsim.running.workers.preparations import forget_preparations
 from xlsim.running.workers.shipping import Shipper, run_shipped
 from xlsim.running.workers.worker import Batch, Outcome, run_batch
@@ -152,5 +154,8 @@ def _serve(lifeline: Any, folder: Path) -> None:
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
+    # A pool that is interrupted, or has lost a worker, kills the others with all that they have started.
+    HostProcess.shelter = folder
+    gc.freeze()  # the libraries are here to stay, so no collection need go through them
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=leave_with_the_run, daemon=True).start()
