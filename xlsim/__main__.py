@@ -1,6 +1,7 @@
 """The entry point of the xlsim command. It imports next to nothing until Ctrl-C is taken care of."""
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -20,6 +21,7 @@ def main() -> None:
         sys.exit(f"cannot write: {error.strerror}")
     finally:
         flush_output()
+        gc.freeze()  # or Python would search all the libraries for garbage, several times, as it leaves
 
 
 def _leave_at_once(*_: object) -> None:

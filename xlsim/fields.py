@@ -1,10 +1,15 @@
 """Validated settings that read numbers the way engineers type them: `60e9`, `60 GHz`, `10 dB`, `inf`."""
 
+import ast
+import inspect
+import itertools
 import math
 import operator
 import re
 import reprlib
+import textwrap
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -109,10 +114,36 @@ def plain(value: Any) -> Any:
     return dict(zip(value, items, strict=True)) if isinstance(value, dict) else type(value)(items)
 
 
+@cache
+def _docstrings(kind: type) -> dict[str, str]:
+    """The text below each attribute in the source of one of xlsim's own classes."""
+    if not kind.__module__.startswith("xlsim.") or kind.__name__ not in vars(inspect.getmodule(kind)):
+        return {}
+    [definition] = ast.parse(textwrap.dedent(inspect.getsource(kind))).body
+    found = {}
+    for pair in itertools.pairwise(ast.iter_child_nodes(definition)):
+        match pair:
+            case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(text))):
+                found[name] = inspect.cleandoc(text)
+    return found
+
+
+def _describe_keys(schema: dict[str, Any], model: "type[Settings]") -> None:
+    for name, field in model.model_fields.items():
+        if text := model.description_of(name):
+            schema["properties"][field.alias or name]["description"] = text
+
+
 class Settings(BaseModel):
     """Frozen settings whose keys match in any letter case. An unknown key is an error with a suggestion."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, protected_namespaces=())
+    model_config = ConfigDict(extra="forbid", frozen=True, json_schema_extra=_describe_keys, protected_namespaces=())
+
+    @classmethod
+    def description_of(cls, name: str) -> str:
+        """A field's docstring. Pydantic would read them all at import, which every worker and plug-in would pay for."""
+        owner = next(kind for kind in cls.__mro__ if name in inspect.get_annotations(kind))
+        return cls.model_fields[name].description or _docstrings(owner).get(name, "")
 
     @classmethod
     def known_key(cls, key: str) -> str:

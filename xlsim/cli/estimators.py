@@ -70,5 +70,5 @@ def _options(kind: "type[Method[Any]]") -> list[tuple[str, str, str]]:
             default = "required"
         else:
             default = "auto" if field.default is None else json.dumps(field.default).strip('"')
-        rows.append((field.alias or name, default, field.description or ""))
+        rows.append((field.alias or name, default, kind.options_model.description_of(name)))
     return rows

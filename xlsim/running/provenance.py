@@ -6,9 +6,12 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+
+import h5py
+import numpy as np
+import scipy
 
 from xlsim.plugins.hosts.octave import find_octave, octave_version
 from xlsim.plugins.locating import is_matlab
@@ -24,7 +27,7 @@ def processor() -> str:
 
 def describe_run(execution: str, references: Iterable[str] = ()) -> dict[str, Any]:
     """`execution` says where the trials ran, and `references` name the methods. The hardware is the writer's own."""
-    libraries = {name: version(name) for name in ("numpy", "scipy", "h5py")}
+    libraries = {library.__name__: library.__version__ for library in (np, scipy, h5py)}
     if any(map(is_matlab, references)):
         libraries["octave"] = octave_version(find_octave())
     return {

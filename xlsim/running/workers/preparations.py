@@ -74,7 +74,8 @@ def prepare(position: int, task: Task, source: MethodSource, setup: Setup, terms
                 ready = Prepared(method)
         except (Exception, SystemExit) as error:
             failure = FAILED_PREPARATION + failure_message(error)
-    look_for_blas_again()
+    if files:
+        look_for_blas_again()
     _held[place] = Preparation(task.key, terms.owner, files, time.perf_counter() - start, ready, failure)
     return _held[place]
 
