@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -84,6 +85,16 @@ def test_curves_are_chosen_ordered_and_renamed_and_a_genie_stays_marked(folder):
     assert legend(figure) == ["Oracle (genie)", "a, b", "Theirs"]
     drawn = [line.get_ydata() for line in figure.axes[0].lines]
     np.testing.assert_allclose(drawn, 10 * np.log10(results.nmse.mean(axis=2).T[[2, 1, 0]]))
+
+
+def test_a_trained_method_is_marked_under_any_label_and_a_white_one_is_not(cli, folder):
+    listed = (
+        "[{method: lmmse, draws: 8}, {method: lmmse, draws: 9, label: a}, {method: lmmse, covariance: white, label: b}]"
+    )
+    (folder / "s.yaml").write_text((folder / "small.yaml").read_text().replace("[omp, ls]", listed))
+    for line in ("run s.yaml", "report results.h5", "report results.h5 --against b", "info s.yaml"):
+        assert re.findall(r"(\w+) \(trained\)", cli(line))[:3] in (["lmmse", "a"], ["lmmse", "a", "lmmse"])
+    assert legend(xlsim.plot("results.h5", labels={"a": "Mine"})) == ["LMMSE (trained)", "Mine (trained)", "b"]
 
 
 def test_one_files_curve_can_be_chosen_or_renamed(cli):

@@ -127,6 +127,25 @@ def test_training_and_scoring_take_disjoint_links():
         xlsim.trials(scenario())
 
 
+def test_trained_methods_learn_from_the_training_links_alone():
+    split = scenario(training_receivers="0:3:end", normalise=True, reverse=True, anchor="first")
+    with pytest.warns(UserWarning, match="skipped"):
+        learned = np.array([H.ravel() for _, H in xlsim.trials(split, 2)]).T
+    methods = [{"method": "lmmse", "shrinkage": False}, {"method": "gmm", "components": 2}]
+    with pytest.warns(UserWarning, match="skipped"):
+        results = xlsim.run(xlsim.Scenario(system=split.system, channel=split.channel, estimators=methods, trials=1))
+    trial = xlsim.draw_trial(split)
+    obs, covariance = trial.observation, learned @ learned.conj().T / 2
+    pilots = np.kron(np.eye(2), np.kron(obs.W.conj().T, obs.F.T))
+    noise = obs.noise_var * np.kron(np.eye(2), np.kron(obs.W.conj().T @ obs.W, np.eye(4)))
+    spread = covariance @ pilots.conj().T
+    expected = spread @ np.linalg.solve(pilots @ spread + noise, obs.Y.ravel())
+    assert results.nmse[0, 0] == pytest.approx(xlsim.nmse(expected, trial.channel.H.ravel()), rel=1e-5)
+    assert (results.failures, str(results).count("(trained)")) == (0, 2)
+    with pytest.raises(xlsim.InputError, match="training_receivers"):
+        Plan(xlsim.Scenario(system=split.system, channel=scenario().channel, estimators=["gmm"]))
+
+
 @pytest.mark.parametrize("written", ["0:3:3", "[0:3:3]", "0:3:end", "0,3", "[0,3]"])
 def test_a_range_of_receivers_is_no_sweep(cli, written):
     printed = cli(f"info rays.yaml --set channel.receivers={written}")

@@ -45,7 +45,7 @@ def info(
         for entry in plan.entries:
             methods = [as_called(point.methods[entry.label]) for point in plan.points]
             counts = [count for method in methods if (count := method.operations()) is not None]
-            label = with_role(entry.label, entry.kind.role)
+            label = with_role(entry.label, "trained" if all(each.is_trained() for each in methods) else entry.kind.role)
             rows.append((label, _span(counts, ".3g") if counts else NO_FORMULA))
         if any(operations != NO_FORMULA for _, operations in rows):
             show_table(["Estimator", "Operations per trial (as in Table I)"], rows)

@@ -38,6 +38,7 @@ def replay(
     from threadpoolctl import threadpool_limits
 
     from xlsim.results.hdf5 import read_results
+    from xlsim.results.marks import marks
     from xlsim.results.plots.style import check_format, save
     from xlsim.results.plots.trial_figure import draw_trial
     from xlsim.results.statistics import decibels
@@ -52,7 +53,8 @@ def replay(
     with threadpool_limits(1):
         again = replaying.replay(results, choice, run_plugin, user)
     where = "".join(f", {key} = {value_text(value)}" for key, value in choice.point.items())
-    name = marked(results.estimators[choice.column], results.roles[choice.column])
+    label = results.estimators[choice.column]
+    name = marked(label, marks(results)[label])
     title = f"{name}, trial {choice.trial}{where}: NMSE {decibels(again.nmse):.2f} dB"
     title += f", the mean of {again.users} users; user {user} is shown" * (again.users > 1)
     system = again.trial.observation.system

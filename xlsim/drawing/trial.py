@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from xlsim.physics.arrays import System
-from xlsim.physics.channel import Channel, channel_of, impaired
+from xlsim.physics.channel import Channel, impaired
 from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation, observe
 from xlsim.physics.pilots import FixedBeams, draw_beams
 from xlsim.physics.streams import Purpose, stream
-from xlsim.physics.traced import Stand, TracedLink, traced_geometry
+from xlsim.physics.traced import TracedLink
 from xlsim.physics.users import draw_user
 from xlsim.scenario.plan import Point
+from xlsim.scenario.rays.channels import siting
 from xlsim.scenario.schema import Scenario
 
 # What a file holds of one trial's channel: its matrix, or its paths.
@@ -51,24 +52,11 @@ def _channel(
 ) -> Channel:
     keys = settings.channel
     if stored is not None:
-        clean = _traced(settings, system, stored) if isinstance(stored, TracedLink) else Channel(stored)
+        clean = siting(settings, system).channel(stored, system) if isinstance(stored, TracedLink) else Channel(stored)
         return impaired(clean, keys.calibration.law(), keys.unit_power, settings.seed, trial, training)
     if (law := keys.law()) is None:
         raise ValueError("channels from a file must be read before they are observed")
     return draw_user(system, law, settings.seed, trial, training, user, settings.same_bearing)
-
-
-def _traced(settings: Scenario, system: System, link: TracedLink) -> Channel:
-    keys = settings.channel
-    rx, tx = (
-        Stand.of(array.layout, axes, keys.anchor_of(array.layout, stated.positions))
-        for array, axes, stated in (
-            (system.rx, keys.rx_axes, settings.system.rx),
-            (system.tx, keys.tx_axes, settings.system.tx),
-        )
-    )
-    geometry = traced_geometry(link.reversed() if keys.reverse else link, system, rx, tx)
-    return channel_of(geometry, keys.normalise)
 
 
 def noise_variance(settings: Scenario) -> float:

@@ -53,16 +53,16 @@ class Gmm(Method[GmmOptions]):
         return True
 
     def check(self) -> None:
-        if self.setup.law is None:
-            raise InputError("it is trained on the scenario's channel law, and a file or a measurement has none")
         if self._pairs > MOST_PAIRS:
             raise InputError(f"it serves up to {MOST_PAIRS} pairs of antennas, not {self._pairs:,}; lmmse serves more")
+        if self.setup.training is None:
+            raise InputError("it needs channels to train on: drawn ones, or a ray list's training_receivers")
 
     def prepare(self) -> Callable[[Observation], Estimate]:
-        system, law, options = self.setup.system, self.setup.law, self.options
-        assert law is not None
+        system, source, options = self.setup.system, self.setup.training, self.options
+        assert source is not None
         every = -(-system.subcarriers // TRAINING_SUBCARRIERS)
-        batches = training_batches(system, law, options.draws, (system.subcarriers, self._pairs))
+        batches = training_batches(system, source, options.draws, (system.subcarriers, self._pairs))
         channels = np.concatenate([batch[:, ::every].astype(np.complex64) for batch in batches])
         power = float(squared_magnitude(channels).mean())
         channels /= np.float32(np.sqrt(power))

@@ -15,6 +15,7 @@ from xlsim.physics.ndarrays import Complexes
 from xlsim.physics.observation import Observation
 from xlsim.physics.paths import Path
 from xlsim.physics.pilots import FixedBeams
+from xlsim.physics.traced_channels import TrainingLinks
 
 Role = Literal["estimator", "genie", "bound"]
 OptionsT = TypeVar("OptionsT", bound=Settings)
@@ -70,6 +71,7 @@ class Setup:
         law: What channels are drawn from, for a method that `learns`; None for any other, and for channels from a file.
         traced_paths: The most paths that a link of a ray list has, likewise; 0 for any other channels.
         beams: W and F, each where it is the same in every trial.
+        links: Those of a ray list that are kept for training, for a method that `learns`.
     """
 
     system: System
@@ -77,10 +79,16 @@ class Setup:
     law: ChannelLaw | None = None
     traced_paths: int = 0
     beams: FixedBeams = field(default_factory=FixedBeams)
+    links: TrainingLinks | None = None
+
+    @property
+    def training(self) -> ChannelLaw | TrainingLinks | None:
+        """Where channels to learn from come from."""
+        return self.law or self.links
 
     def unlearned(self) -> "Setup":
         """For a method that does not learn."""
-        return replace(self, law=None, traced_paths=0)
+        return replace(self, law=None, traced_paths=0, links=None)
 
 
 @dataclass(frozen=True)
@@ -110,7 +118,7 @@ class Method(ABC, Generic[OptionsT]):
             zeros where there is no pilot, and predicts every subcarrier itself. Any other method is given the pilots'
             subcarriers alone, and its estimate is interpolated.
         splits_band: Whether one that is not `wideband` is given all subcarriers even so, and goes through them itself.
-        learns: Whether it is told the channel's law, to learn from draws that are not scored.
+        learns: Whether it is told the channel's law or training links, to learn from channels that are not scored.
         revision: Raised whenever a built-in method's numbers change, so that results files never mix the two.
     """
 
@@ -135,7 +143,7 @@ class Method(ABC, Generic[OptionsT]):
         """Do the work that no trial changes, and return the function that handles one trial."""
 
     def is_trained(self) -> bool:
-        """Whether it learns from other channels of the law that it is scored on."""
+        """Whether it learns from other channels of the kind that it is scored on."""
         return False
 
     def check(self) -> None:

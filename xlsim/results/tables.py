@@ -6,6 +6,7 @@ from html import escape
 from rich.cells import cell_len
 
 from xlsim.results.data import ResultsData, shortfall, sweep_points
+from xlsim.results.marks import marks
 from xlsim.results.pairing import compare, few_pairs_caution, links_text
 from xlsim.results.repeatability import repeat_cautions
 from xlsim.results.wording import figures, metres, number, percent, plus_minus, value_text, with_role
@@ -31,11 +32,11 @@ def summary_table(results: ResultsData) -> tuple[list[str], list[list[str]]]:
     headers = [*_lead_headers(results), "Trials", *["Failed"] * has_failures]
     headers += ["Mean\nNMSE\n(dB)", "95%\nCI\n(dB)", "Median\nNMSE\n(dB)", "Median\ntime\n(ms)"]
     headers += ["Rate\n(bit/\ns/Hz)", "With\nperfect\nCSI"] * has_rate
-    has_users = "sum_rate" in results.variables
+    has_users, roles = "sum_rate" in results.variables, marks(results)
     headers += ["Sum\nrate\n(bit/\ns/Hz)", "With\nperfect\nCSI"] * has_users
     rows = [
         [
-            *_lead_cells(row.point, position % len(results.estimators) == 0, row.estimator, row.role),
+            *_lead_cells(row.point, position % len(results.estimators) == 0, row.estimator, roles[row.estimator]),
             str(row.trials),
             *[str(row.failures)] * has_failures,
             number(row.nmse_db, ".2f"),
@@ -53,10 +54,11 @@ def summary_table(results: ResultsData) -> tuple[list[str], list[list[str]]]:
 def position_table(results: ResultsData) -> tuple[list[str], list[list[str]]]:
     """The headers, and a row for each estimator at each sweep point that had a position to find."""
     headers = [*_lead_headers(results), "Trials", "Median\nerror\n(m)", "90%\nwithin\n(m)", "RMS\nerror\n(m)", "Misses"]
-    rows, previous = [], None
+    rows, previous, roles = [], None, marks(results)
     for row in results.summary():
         if found := row.position:
-            lead, previous = _lead_cells(row.point, row.point != previous, row.estimator, row.role), row.point
+            lead = _lead_cells(row.point, row.point != previous, row.estimator, roles[row.estimator])
+            previous = row.point
             errors = map(metres, (found.median_m, found.p90_m, found.rms_m))
             rows.append([*lead, str(found.trials), *errors, percent(found.miss_share)])
     return headers, rows
@@ -64,7 +66,7 @@ def position_table(results: ResultsData) -> tuple[list[str], list[list[str]]]:
 
 def comparison_table(results: ResultsData, rival: str) -> tuple[list[str], list[list[str]], list[str]]:
     """The headers, a row for each sweep point and each estimator but the rival, and cautions about the verdicts."""
-    roles, has_failures = dict(zip(results.estimators, results.roles, strict=True)), bool(results.failures)
+    roles, has_failures = marks(results), bool(results.failures)
     headers = [*_lead_headers(results), "Pairs", *["Failed"] * has_failures]
     headers += ["NMSE\ndiff.\n(dB)", "95% CI\nfrom\n(dB)", "to\n(dB)", "Median\ntime\nratio", "Verdict"]
     rows, pairs = [], []

@@ -33,7 +33,7 @@ def value_text(value: object) -> str:
 
 
 def with_role(label: str, role: str) -> str:
-    """A label in a table, marked if it is a genie's or a bound's."""
+    """A label in a table, marked unless its role is plain "estimator"."""
     return label if role == "estimator" else f"{label} ({role})"
 
 

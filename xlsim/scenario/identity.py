@@ -16,6 +16,8 @@ _NO_EFFECT_ON_A_TRIAL = {"name", "trials", "time_limit_s", "stop", "sweep", "est
 _FOLLOWING = ("antennas", "rf_chains", "beams")
 # Facts about a plug-in that runs add: a trial that came out the same in a fresh process, and that one did not.
 REPEATED, UNREPEATABLE = " (repeated)", " (unrepeatable)"
+# A fact about a built-in method that learns from other channels at every sweep point.
+TRAINED = " (trained)"
 
 
 def fact_key(label: str, suffix: str = "") -> str:
@@ -145,6 +147,8 @@ def _estimator_facts(plan: Plan, entry: Entry) -> dict[str, Any]:
     facts: dict[str, Any] = {".method": source.attribute or source.reference, " (code)": source.fingerprint}
     if not source.fingerprint:
         facts[" (revision)"] = entry.kind.revision
+    if all(point.methods[entry.label].is_trained() for point in plan.points):
+        facts[TRAINED] = True
     if variables := source.variables:
         facts[" (module variables)"] = variables
     options = option_values(method) | plan.scenario.estimators[entry.position].snr_rows

@@ -15,11 +15,13 @@ from xlsim.matrices.channel_file import ChannelFile
 from xlsim.matrices.channel_stack import ChannelStack, Reading
 from xlsim.physics.arrays import System
 from xlsim.physics.pilots import FixedBeams, draw_beams
+from xlsim.physics.traced_channels import TrainingLinks
 from xlsim.plugins.locating import MethodSource, locate
 from xlsim.scenario import memory
 from xlsim.scenario.at_snr import at_its_snr
 from xlsim.scenario.file_link import link_of, on_band_of
 from xlsim.scenario.own_pilots import check_beams, read_beams, with_beam_counts
+from xlsim.scenario.rays.channels import training_links
 from xlsim.scenario.rays.links import RayLinks
 from xlsim.scenario.rays.source import RaySource, check_links, on_traced_carrier
 from xlsim.scenario.schema import Scenario
@@ -45,6 +47,7 @@ class Point:
         stack: The file's matrices or links that the trials cycle through; None for drawn channels.
         training_stack: Links of the same file that are kept for training, and never scored.
         beams: Those of pilots.file, and fixed ones if a plug-in may ask for them.
+        training: The training links as methods get them, if one of the plan's may learn.
     """
 
     settings: Scenario
@@ -53,6 +56,7 @@ class Point:
     stack: ChannelStack | RayLinks | None
     training_stack: RayLinks | None = None
     beams: FixedBeams = field(default_factory=FixedBeams)
+    training: TrainingLinks | None = None
 
     @property
     def users(self) -> int:
@@ -61,7 +65,8 @@ class Point:
     @property
     def setup(self) -> Setup:
         traced = self.stack.most_paths if isinstance(self.stack, RayLinks) else 0
-        return Setup(self.system, self.settings.channel.nlos_paths, self.settings.channel.law(), traced, self.beams)
+        keys = self.settings.channel
+        return Setup(self.system, keys.nlos_paths, keys.law(), traced, self.beams, self.training)
 
     @property
     def has_geometry(self) -> bool:
@@ -171,6 +176,8 @@ class Plan:
             check_users(point.settings, point.system, point.stack)
             if settings.pilots.file or settings.pilots.fixed:
                 point = replace(point, beams=self._fixed_beams(point))
+            if point.training_stack and any(entry.kind.learns for entry in self.entries):
+                point = replace(point, training=training_links(point.settings, point.system, point.training_stack))
             settings, setup, methods = point.settings, point.setup, point.methods
             for entry in list(self.entries):
                 try:

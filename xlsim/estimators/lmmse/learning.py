@@ -1,5 +1,6 @@
 """A channel's covariance, learned from training draws that no scored trial shares."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from xlsim.physics.blocks import hermitian
 from xlsim.physics.channel import ChannelLaw, draw_channel
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes
+from xlsim.physics.traced_channels import TrainingLinks
 
 # Training streams are apart from those of scored trials for every seed, so one seed serves all runs.
 TRAINING_SEED = 0
@@ -32,11 +34,14 @@ def default_draws(system: System) -> int:
     return min(max(TRAINING_ENTRIES // math.prod(system.channel_shape), FEWEST_DRAWS), MOST_DRAWS)
 
 
-def learn(system: System, law: ChannelLaw, draws: int, shape: tuple[int, ...], shrinkage: bool = True) -> Prior:
+def learn(
+    system: System, source: ChannelLaw | TrainingLinks, draws: int, shape: tuple[int, ...], shrinkage: bool = True
+) -> Prior:
     """One factor for each axis of the channel when it is given this `shape`."""
     sums = [np.zeros((size, size), complex) for size in shape]
-    squares = np.zeros(len(shape))
-    for batch in training_batches(system, law, draws, shape):
+    squares, drawn = np.zeros(len(shape)), 0
+    for batch in training_batches(system, source, draws, shape):
+        drawn += len(batch)
         for axis, size in enumerate(shape):
             vectors = np.moveaxis(batch, axis + 1, 1).reshape(len(batch), size, -1)
             if size > vectors.shape[2]:
@@ -47,17 +52,22 @@ def learn(system: System, law: ChannelLaw, draws: int, shape: tuple[int, ...], s
                 grams = vectors @ hermitian(vectors)
                 sums[axis] += grams.sum(axis=0)
             squares[axis] += energy(grams.astype(complex))
-    power = float(np.trace(sums[0]).real) / (draws * math.prod(shape))
+    power = float(np.trace(sums[0]).real) / (drawn * math.prod(shape))
     if not shrinkage:
         return Prior(power, [total * (len(total) / np.trace(total).real) for total in sums])
-    return Prior(power, [_shrunk(total, square, draws) for total, square in zip(sums, squares, strict=True)])
+    return Prior(power, [_shrunk(total, square, drawn) for total, square in zip(sums, squares, strict=True)])
 
 
-def training_batches(system: System, law: ChannelLaw, draws: int, shape: tuple[int, ...]) -> Iterator[Complexes]:
-    size = max(1, BATCH_ENTRIES // math.prod(shape))
-    for first in range(0, draws, size):
-        trials = range(first, min(first + size, draws))
-        yield np.reshape([draw_channel(system, law, TRAINING_SEED, each, True).H for each in trials], (-1, *shape))
+def training_batches(
+    system: System, source: ChannelLaw | TrainingLinks, draws: int, shape: tuple[int, ...]
+) -> Iterator[Complexes]:
+    """That many channels in all, but no link twice."""
+    if isinstance(source, TrainingLinks):
+        channels = source.channels(system, TRAINING_SEED, min(draws, source.count))
+    else:
+        channels = (draw_channel(system, source, TRAINING_SEED, each, True).H for each in range(draws))
+    while batch := list(itertools.islice(channels, max(1, BATCH_ENTRIES // math.prod(shape)))):
+        yield np.reshape(batch, (-1, *shape))
 
 
 def _shrunk(total: Complexes, squares: float, draws: int) -> Complexes:

@@ -58,12 +58,12 @@ class Lmmse(Method[LmmseOptions]):
         return system.subcarriers, system.rx.antennas, system.tx.antennas
 
     def is_trained(self) -> bool:
-        return self.setup.law is not None and self.options.covariance != "white"
+        return self.setup.training is not None and self.options.covariance != "white"
 
     def prepare(self) -> Callable[[Observation], Estimate]:
-        system, law, prior = self.setup.system, self.setup.law, None
-        if law and self.is_trained():
-            prior = learn(system, law, self.options.draws or default_draws(system), self._axes, self.options.shrinkage)
+        system, source, options, prior = self.setup.system, self.setup.training, self.options, None
+        if source and self.is_trained():
+            prior = learn(system, source, options.draws or default_draws(system), self._axes, options.shrinkage)
         if prior and self._is_full:
             return lambda obs: _solved_estimate(obs, prior) if obs.noise_var else _linear_estimate(obs, prior)
         return lambda obs: _linear_estimate(obs, prior)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from xlsim.results.data import sweep_points
 from xlsim.results.layout import Status
+from xlsim.results.marks import marks
 from xlsim.results.plots.style import line_style, styles
 from xlsim.results.positions import position_errors
 from xlsim.results.statistics import Summary
@@ -36,6 +37,7 @@ class Series:
     Attributes:
         label, title: What the results and the legend call the estimator.
         file: The file's name, if it is needed to tell curves apart.
+        role: That of the results, or "trained".
         look: The keyword arguments of its line.
     """
 
@@ -75,7 +77,7 @@ def collect_series(files: Sequence[Results], names: Sequence[str], company: Sequ
     for results, name, file_line in zip(files, names, itertools.cycle(_FILE_LINES)):
         methods = {entry["label"]: entry["method"] for entry in results.scenario["estimators"]}
         summaries, points = results.summary(), sweep_points(results)
-        for column, (label, role) in enumerate(zip(results.estimators, results.roles, strict=True)):
+        for column, (label, role) in enumerate(marks(results).items()):
             own = summaries[column :: len(results.estimators)]
             cells = [_cell(results, index, column, summary) for (index, _), summary in zip(points, own, strict=True)]
             style, shared = chosen[label], labels.count(label) > 1

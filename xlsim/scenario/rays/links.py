@@ -1,5 +1,6 @@
 """The links of a ray list that a scenario's trials cycle through."""
 
+import pickle
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +20,8 @@ BLOCK_PATHS = 50_000
 SAME_PATH, SAME_GAIN = 2e-5, 1e-2
 # Walls slow a wave down, so a delay may differ from the length of its path by this share.
 SLACK = 0.05
+# A built-in method learns from links with about this many paths in all, which are some megabytes in each batch.
+TRAINING_PATHS = 25_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +65,12 @@ class RayLinks:
         sizes = np.where(self.kept, np.abs(self.file.gains[self.receivers]), 0)
         powers: list[float] = (10 * np.log10(np.square(sizes, dtype=float).sum(axis=1))).tolist()
         return powers
+
+    @cached_property
+    def packed(self) -> tuple[int, bytes]:
+        """As many links as `TRAINING_PATHS` allows, evenly spread: their number, and their pickled list."""
+        count = min(self.count, max(2, TRAINING_PATHS * self.count // int(self.kept.sum())))
+        return count, pickle.dumps([self.channel(number * self.count // count) for number in range(count)])
 
     def index_in_file(self, trial: int) -> int:
         return int(self.receivers[trial % self.count])
