@@ -18,4 +18,10 @@ channel:
   unit_power: true
   nlos_paths: 24
 pilots: {fixed: true}
-estimators: [gridless, sbl, p-somp, genie-lmmse, {method: lmmse, shrinkage: false, draws: 800}]
+estimators:
+  - gridless
+  - sbl
+  - p-somp
+  - {method: gmm, components: 16, rounds: 3, draws: 2000}
+  - genie-lmmse
+  - {method: lmmse, shrinkage: false, draws: 800}

@@ -11,4 +11,5 @@ channel:
   distance_m: [5, 20]
   scatterer_distance_m: [5, 30]
 pilots: {fixed: true, subcarriers: {every: 4}}
-estimators: [gridless, sbl, p-sigw, p-somp, {method: lmmse, shrinkage: false, draws: 512}]
+estimators:
+  [gridless, sbl, p-sigw, p-somp, {method: gmm, rounds: 1, draws: 3000}, {method: lmmse, shrinkage: false, draws: 512}]

@@ -15,4 +15,4 @@ channel:
   receivers: 229:297
   nlos_paths: 8
 pilots: {fixed: true}
-estimators: [gridless, sbl, p-sigw, p-somp]
+estimators: [gridless, sbl, p-sigw, p-somp, genie-lmmse, {method: lmmse, shrinkage: false}]

@@ -12,4 +12,4 @@ channel:
   training_receivers: 0:137
   receivers: 139:228
   nlos_paths: 8
-estimators: [gridless, sbl, p-sigw, omp]
+estimators: [gridless, sbl, p-sigw, omp, genie-lmmse, {method: lmmse, shrinkage: false}]

@@ -14,4 +14,5 @@ channel:
   kappa: 20 dB
   nlos_paths: 2
 pilots: {fixed: true}
-estimators: [gridless, sbl, p-sigw, p-somp, far-field-somp]
+estimators:
+  [gridless, sbl, p-sigw, p-somp, far-field-somp, {method: gmm, components: 64, rounds: 2}, {method: lmmse, draws: 500}]

@@ -17,7 +17,6 @@ from xlsim.results.wording import figures
 from xlsim.scorecard import baselines, frontier, page, suite
 from xlsim.scorecard.latex import escaped
 
-pytestmark = pytest.mark.repeats
 MINE = """\
 import numpy as np
 
@@ -58,7 +57,7 @@ def benchmark(cli, folder, monkeypatch):
         suite.Case("plane", small, "A plane.", baselines=("ls", "genie-ls"), **plane),
     )
     listed = {"estimators": ["gridless", "omp", {"method": "lmmse", "draws": 20}], "pilots.fixed": True}
-    fresh = suite.Case("line", small, "A line.", "lines", settings=listed)
+    fresh = suite.Case("line", small, "A line.", "lines", settings=listed, slow=("omp",))
     monkeypatch.setitem(suite.SUITES, 1, suite.Suite(1, (fresh,)))
     monkeypatch.setitem(suite.SUITES, 2, suite.Suite(2, cases))
     (folder / "tuned.json").write_text('{"line": {"omp": {"paths": [1, 2, 5]}, "ls": {}}}')
@@ -111,11 +110,11 @@ def test_the_verdict_is_against_the_best_baseline_with_the_cost_in_time(benchmar
 
 
 def test_a_tie_with_an_erratic_baseline_hides_no_loss_to_a_steady_one(benchmark, folder):
-    benchmark("mine.py:plain --cases line --trials 4")
+    benchmark(line := "ls --label plain --cases line --trials 4")
     with h5py.File("scorecard/line.h5", "r+") as file:
         for label, scores in {"plain": 1, "ls": [0.89, 0.9, 0.9, 0.91], "omp": [0.4, 1.3, 0.5, 1.2]}.items():
             file["nmse"][:, list(file["estimator"].asstr()).index(label)] = scores
-    assert re.search("(?s)loses 3 of 3 comp.*With only 4 trials", benchmark("mine.py:plain --cases line --trials 4"))
+    assert re.search("(?s)loses 3 of 3 comp.*With only 4 trials", benchmark(line))
     assert verdicts(folder, "line")[0] == "loss +0.46 (+0.41, +0.51) vs ls"
 
 
@@ -129,6 +128,7 @@ def test_failing_the_hard_trials_wins_nothing(benchmark, folder):
     assert verdicts(folder, r"choosy \(genie\)")[0].endswith("†")
 
 
+@pytest.mark.repeats
 def test_a_crash_and_a_memory_of_earlier_trials_are_on_the_scorecard(benchmark, folder):
     code = "import os\nseen = []\ndef f(obs):\n seen.append(obs.noise_var > 0.05 or os._exit(3))\n"
     (folder / "odd.py").write_text(code + " return obs.W @ obs.Y @ obs.F.conj().T * len(seen) * os.getpid()")
@@ -181,14 +181,23 @@ def test_each_snr_has_its_own_channels_and_settings_and_replays(benchmark, cli):
     assert f"{10 * np.log10(error):.2f} dB" in cli("replay scorecard/line.h5 --estimator omp --at snr_db=20 --trial 3")
 
 
+def test_a_quick_run_names_the_baselines_that_it_leaves_out_and_a_full_one_adds_them(benchmark, folder):
+    benchmark("ls --suite 1 --cases line --quick --trials 2")
+    times, table = rows(read(), "ls", "runtime_s"), folder / "scorecard/table.md"
+    assert ("omp" in read().estimators, "--quick leaves out omp" in table.read_text("utf-8")) == (False, True)
+    benchmark("ls --trials 2")
+    assert ("omp" in read().estimators, "--quick leaves out omp" in table.read_text("utf-8")) == (True, False)
+    np.testing.assert_array_equal(rows(read(), "ls", "runtime_s"), times)
+
+
 def test_the_frontier_leaves_out_what_is_both_slower_and_worse():
     marks = [frontier.Mark(*each, None, False) for each in [(3, -5), (1, 0), (2, 1), (9, -7), (9, -6), (20, -7)]]
     assert [mark[:2] for mark in frontier.frontier(marks)] == [(1, 0), (3, -5), (9, -7)]
 
 
 def test_a_tie_from_too_few_trials_says_so(benchmark):
-    assert "of the ties the interval is wider than ±3 dB" in benchmark("mine.py:plain --cases line --trials 2")
-    assert "ties 3 and loses 0 of 3 comparisons. Its error" in benchmark("mine.py:plain --cases plane")
+    assert "of the ties the interval is wider than ±3 dB" in benchmark("ls --label plain --cases line --trials 2")
+    assert "ties 3 and loses 0 of 3 comparisons. Its error" in benchmark("ls --label plain --cases plane")
 
 
 def test_a_built_in_method_runs_once_and_is_not_its_own_rival(benchmark, folder):
@@ -201,6 +210,7 @@ def test_a_built_in_method_runs_once_and_is_not_its_own_rival(benchmark, folder)
     assert np.all(rows(read(), "omp paths=1") != before)
 
 
+@pytest.mark.repeats
 def test_only_missing_trials_run_and_only_those_asked_for_count(benchmark, folder):
     benchmark("mine.py:plain --cases line --trials 3")
     first, times = verdicts(folder, "line"), rows(read(), "omp", "runtime_s")
@@ -212,6 +222,7 @@ def test_only_missing_trials_run_and_only_those_asked_for_count(benchmark, folde
     assert (calls(folder), verdicts(folder, "line")) == (BEFORE, first)
 
 
+@pytest.mark.repeats
 def test_a_new_label_keeps_the_trials_and_new_code_does_not(benchmark, folder):
     benchmark("mine.py:plain --cases line")
     before, times = rows(read(), "plain"), rows(read(), "omp", "runtime_s")
@@ -239,7 +250,7 @@ def test_functions_of_one_name_get_their_files_names(benchmark, folder):
 
 
 def test_the_page_is_self_contained_and_labels_stay_text(benchmark, folder):
-    line = f"mine.py:plain --suite 2 --trials 2 --cases line --label {shlex.quote(AWKWARD)}"
+    line = f"ls --suite 2 --trials 2 --cases line --label {shlex.quote(AWKWARD)}"
     benchmark(line)
     tags, texts, parser = [], [], HTMLParser()
     parser.handle_starttag, parser.handle_data = lambda *tag: tags.append(tag), texts.append

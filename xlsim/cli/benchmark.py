@@ -86,7 +86,7 @@ def benchmark(
         entrants = read_entrants(estimators, label or [], assignments or [])
         contests = []
         for case in chosen:
-            contests.append(Contest(suite, case, entrants, changes))
+            contests.append(Contest(suite, case, entrants, changes, quick))
             stack.enter_context(contests[-1].plan)
         make_folder(folder, chosen, overwrite)
         stack.enter_context(nullcontext() if scheduler is None else without_logging())

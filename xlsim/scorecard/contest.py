@@ -13,6 +13,7 @@ from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.physics.arrays import System
 from xlsim.plugins.locating import MethodSource
 from xlsim.results.layout import Status
+from xlsim.results.marks import marks
 from xlsim.results.views import Results
 from xlsim.results.wording import marked
 from xlsim.running.runner import Execution, Progress, run_plan
@@ -38,7 +39,7 @@ class Outcome:
             score stands in the place of the NMSE.
         unserved: Why each other method did not, by label.
         broken: Those of them that did not refuse the case, but failed in every trial.
-        trained: The labels of the built-in methods that learned from other channels.
+        left_out: The baselines that were not run, to be quick.
         settings: The options that the case gave each built-in method, in words.
     """
 
@@ -48,15 +49,13 @@ class Outcome:
     unserved: dict[str, str]
     broken: frozenset[str]
     baselines: tuple[str, ...]
-    trained: frozenset[str]
+    left_out: tuple[str, ...]
     settings: dict[str, str]
 
     def name(self, label: str) -> str:
         """As tables give it."""
-        if label in self.trained:
-            return marked(label, "trained")
-        role = self.results.roles[self.results.estimators.index(label)]
-        return marked(label, "white" if label == "lmmse" else role)
+        role = marks(self.results)[label]
+        return marked(label, "white" if (label, role) == ("lmmse", "estimator") else role)
 
 
 def case_scenario(suite: Suite, case: Case, changes: dict[str, Any]) -> Scenario:
@@ -81,17 +80,22 @@ class Contest:
 
     Args:
         changes: Scenario keys that change no trial, such as their number.
+        is_quick: Whether to leave out the case's slow baselines.
     """
 
-    def __init__(self, suite: Suite, case: Case, entrants: Sequence[Entrant], changes: dict[str, Any]) -> None:
+    def __init__(
+        self, suite: Suite, case: Case, entrants: Sequence[Entrant], changes: dict[str, Any], is_quick: bool = False
+    ) -> None:
         self.case = case
         self._refusals: dict[str, str] = {}
         self._settings: dict[str, str] = {}
         scenario = case_scenario(suite, case, changes)
         self.baselines = Baselines(case, scenario)
         field = {entrant.label: entrant for entrant in entrants}
+        self._left_out = tuple(name for name in case.slow if is_quick and name not in field)
         for name in (*self.baselines.names, BOUND):
-            field.setdefault(name, Entrant(name, MethodSource(name), BUILT_IN[name], {}))
+            if name not in self._left_out:
+                field.setdefault(name, Entrant(name, MethodSource(name), BUILT_IN[name], {}))
         with Plan(scenario, with_estimators=False) as bare:
             point = bare.points[0]
         entries = []
@@ -124,15 +128,14 @@ class Contest:
         }
         unserved = self._refusals | unscored(asked, self.case.score) | broken
         served = subset(asked, {label: label for label in asked.estimators if label not in unserved}, trials)
-        point = self.plan.points[0]
         return Outcome(
             self.case,
-            point.system,
+            self.plan.points[0].system,
             scored(served, self.case.score),
             unserved,
             frozenset(broken),
             self.baselines.names,
-            frozenset(label for label, method in point.methods.items() if method.is_trained()),
+            self._left_out,
             self._settings,
         )
 

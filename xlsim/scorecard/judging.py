@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from xlsim.results.marks import marks
 from xlsim.results.pairing import Comparison, Verdict, compare
 from xlsim.scorecard.contest import Outcome
 from xlsim.scorecard.entrants import Entrant
@@ -52,13 +53,12 @@ def against(outcome: Outcome, label: str, rival: str) -> list[Comparison]:
 
 def rivals(outcome: Outcome, label: str, group: Group) -> list[str]:
     """The group's methods that served the case, but for the entrant itself. Genies are in no group."""
-    roles = dict(zip(outcome.results.estimators, outcome.results.roles, strict=True))
+    roles = marks(outcome.results)
     if group == "bound":
         return [BOUND] * (BOUND in roles)
-    running = [name for name in outcome.baselines if roles.get(name) == "estimator" and name != label]
-    if group == "own":
-        return [name for name in running if name == OWN]
-    return [name for name in running if name != OWN and (name in outcome.trained) == (group == "trained")]
+    role = "trained" if group == "trained" else "estimator"
+    running = [name for name in outcome.baselines if roles.get(name) == role and name != label]
+    return [name for name in running if (name == OWN) == (group == "own")]
 
 
 def against_the_best(outcome: Outcome, label: str, group: Group) -> list[tuple[str, Comparison]]:

@@ -35,7 +35,7 @@ def unscored(results: Results, score: Score) -> dict[str, str]:
     if score == "position":
         errors, reason = results.variables["position_error_m"], "it reports no position"
     elif score == "sum-rate":
-        errors, reason = results.variables["sum_rate"], "a sum rate needs an estimate"
+        errors, reason = results.variables["sum_rate"], "it makes no estimate to serve the users with"
     else:
         return {}
     return {label: reason for at, label in enumerate(results.estimators) if not np.isfinite(errors[:, at]).any()}

@@ -26,6 +26,7 @@ class Case:
         baselines: A genie among them is never a rival; it stands in where there is no bound.
         is_fresh: Whether each SNR has channels of its own, and baselines tuned for it.
         links: The receivers of a ray list that it scores. The SNRs take them in turn.
+        slow: Baselines that `--quick` leaves out. They take most of the case's time, and are far behind its best.
         seed, trials: In place of the scenario's.
     """
 
@@ -38,6 +39,7 @@ class Case:
     baselines: tuple[str, ...] = ()
     is_fresh: bool = True
     links: range | None = None
+    slow: tuple[str, ...] = ()
     seed: int | None = None
     trials: int | None = None
 
@@ -100,8 +102,8 @@ def _first(name: str, scenario: str, trials: int, baselines: str, changes: Mappi
     return Case(name, file, _ABOUT[name], "", "nmse", changes or {}, listed, is_fresh=False, seed=1000, trials=trials)
 
 
-def _second(name: str, track: str, score: Score = "nmse", links: range | None = None) -> Case:
-    return Case(name, f"suite/{name}.yaml", _ABOUT[name], track, score, links=links)
+def _second(name: str, track: str, score: Score = "nmse", **fields: Any) -> Case:
+    return Case(name, f"suite/{name}.yaml", _ABOUT[name], track, score, **fields)
 
 
 # Version 1, on which methods may be tuned. Channels from a file take turns, so their trials are multiples of its links.
@@ -121,10 +123,8 @@ CASES = (
     _first("raytraced-uplink", "raytraced-uplink", 36, "sbl p-sigw p-somp far-field-somp"),
 )
 _SECOND = (
-    *(
-        _second(name, ARRAYS)
-        for name in ("near", "far", "clustered", "rich", "shadowed", "uncalibrated", "cdl-d", "cdl-c")
-    ),
+    _second("near", ARRAYS, slow=("uomp", "omp")),
+    *(_second(name, ARRAYS) for name in ("far", "clustered", "rich", "shadowed", "uncalibrated", "cdl-d", "cdl-c")),
     _second("raytraced", ARRAYS, links=range(139, 229)),
     *(
         _second(name, SINGLE_ANTENNA)

@@ -17,13 +17,13 @@ from xlsim.scorecard.contest import Outcome, commonest_failure
 from xlsim.scorecard.entrants import Entrant
 from xlsim.scorecard.judging import GROUPS, Group, Scorecard, against, against_the_best, median, meetings, rivals
 from xlsim.scorecard.scores import TITLES
-from xlsim.scorecard.suite import BOUND, SNRS_DB
+from xlsim.scorecard.suite import SNRS_DB
 
 KEY = (
     "A comparison is the paired difference in mean error, in dB, with its 95% interval. Negative is better, and a "
     "tie's interval spans zero. The error is the NMSE, unless a case's table names another. At each SNR, the best "
     "method is the one against which the verdict is worst. A trained method has learned from other channels of the "
-    "case's law; where there is no law, lmmse is white and untrained. A time ratio below 1 is faster."
+    "case's kind. A time ratio below 1 is faster."
 )
 _SNRS = [f"SNR {snr} dB" for snr in SNRS_DB]
 
@@ -172,7 +172,9 @@ def case_table(card: Scorecard, outcome: Outcome) -> Table:
             )
     for label, reason in outcome.unserved.items():
         lead = "forfeits" if label in outcome.broken else "cannot serve"
-        notes.append(f"There is no bound: {reason}" if label == BOUND else f"{label} {lead} this case: {reason}")
+        notes.append(f"{label} {lead} this case: {reason}")
+    if outcome.left_out:
+        notes.append(f"--quick leaves out {' and '.join(outcome.left_out)}: slow here, and far behind the best.")
     if outcome.settings:
         listed = "; ".join(f"{label}: {words}" for label, words in outcome.settings.items())
         notes.append(f"Settings, by SNR where they differ. {listed}.")
