@@ -41,17 +41,15 @@ _WATCHDOG = 'read _; kill -s KILL -- "-$0"; rm -rf -- "$1"'
 class HostProcess:
     """`name` is the plug-in's, for messages. Once a request has been cut short, the process has ended."""
 
-    # Where a process that may be killed together with its watchdogs keeps its hosts' folders, for another to remove.
-    shelter: ClassVar[Path | None] = None
+    # A process that may be killed together with its watchdogs marks its hosts' folders, for another to remove.
+    folder_prefix: ClassVar[str] = HOST_FOLDER
 
     def __init__(self, name: str, command: Sequence[str], environment: Mapping[str, str]) -> None:
         self.name, self._number, self._token = name, 0, uuid.uuid4().hex
         self._lines: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._is_closed, self._closing = False, threading.Lock()
         try:
-            if self.shelter:
-                self.shelter.mkdir(0o700, exist_ok=True)
-            self.folder = Path(tempfile.mkdtemp(prefix=HOST_FOLDER, dir=self.shelter))
+            self.folder = Path(tempfile.mkdtemp(prefix=self.folder_prefix))
             with ExitStack() as undo:
                 undo.callback(shutil.rmtree, self.folder, ignore_errors=True)
                 self._start(command, environment)

@@ -23,6 +23,7 @@ from xlsim.errors import RunError, describe
 from xlsim.estimators.process_settings import ONE_THREAD
 from xlsim.files import reason
 from xlsim.plugins.hosts.process import HostProcess
+from xlsim.plugins.opened_files import HOST_FOLDER
 from xlsim.running.workers.preparations import forget_preparations
 from xlsim.running.workers.shipping import Shipper, run_shipped
 from xlsim.running.workers.worker import Batch, Outcome, run_batch
@@ -81,13 +82,14 @@ class LocalPool(Executor):
         self._workers = workers
         self._watched, self._lifeline = Pipe(duplex=False)
         self._folder = Path(tempfile.gettempdir(), f"xlsim-{uuid.uuid4().hex}")
+        self._host_prefix = f"{HOST_FOLDER}{uuid.uuid4().hex[:12]}-"
         self._shipper = Shipper(self._keep)
         self._running: list[Future[Outcome]] = []
         with _interrupts_held():
             self._pool = self._start()
 
     def _start(self) -> Any:
-        arguments = self._watched, self._folder
+        arguments = self._watched, self._folder, self._host_prefix
         return loky.ProcessPoolExecutor(self._workers, initializer=_serve, initargs=arguments, env=ONE_THREAD)
 
     def _keep(self, pickled: bytes) -> bytes | Path:
@@ -125,7 +127,9 @@ class LocalPool(Executor):
         self._pool.shutdown(kill_workers=not all(future.done() for future in self._running))
         self._lifeline.close()
         self._watched.close()
-        shutil.rmtree(self._folder, ignore_errors=True)
+        # A pool that is interrupted, or has lost a worker, kills the others with their hosts' watchdogs.
+        for folder in (self._folder, *self._folder.parent.glob(f"{self._host_prefix}*")):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
@@ -147,15 +151,14 @@ def _interrupts_held() -> Iterator[None]:
         yield
 
 
-def _serve(lifeline: Any, folder: Path) -> None:
+def _serve(lifeline: Any, folder: Path, host_prefix: str) -> None:
     def leave_with_the_run() -> None:
         with suppress(EOFError, OSError):
             lifeline.recv()
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
-    # A pool that is interrupted, or has lost a worker, kills the others with all that they have started.
-    HostProcess.shelter = folder
+    HostProcess.folder_prefix = host_prefix
     gc.freeze()  # the libraries are here to stay, so no collection need go through them
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=leave_with_the_run, daemon=True).start()
