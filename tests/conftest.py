@@ -1,11 +1,17 @@
+import gc
 import shlex
 import sys
+from functools import cache
 
 import pytest
+import typer
+from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
 from xlsim.cli.app import app
+from xlsim.results.plots import style
+from xlsim.running.workers.executors import LocalPool
 
 SMALL_YAML = """\
 trials: 4
@@ -16,9 +22,23 @@ estimators: [omp, ls]
 """
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported stays to the end, so the garbage collector need not go through it again and again."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 @pytest.fixture(autouse=True, scope="session")
-def _one_blas_thread():
-    with threadpool_limits(1):
+def _economies():
+    """One BLAS thread, coarse pictures, and one parser for all command lines."""
+    with threadpool_limits(1), pytest.MonkeyPatch.context() as patch:
+        patch.setitem(style._SETTINGS, "savefig.dpi", 60)
+        patch.setattr("typer.testing._get_command", cache(typer.main.get_command), raising=False)
         yield
 
 
@@ -27,6 +47,18 @@ def _repeats_where_marked(request, monkeypatch):
     """A run's closing repeat starts a process, which is half the time of a test that is about something else."""
     if not request.node.get_closest_marker("repeats"):
         monkeypatch.setattr("xlsim.running.runner.repeat_latest", lambda *_: None)
+
+
+@pytest.fixture
+def blank_replays(monkeypatch):
+    """For a test of what `replay` prints. Its figure takes a second to draw."""
+    monkeypatch.setattr("xlsim.results.plots.trial_figure.draw_trial", lambda *_: Figure())
+
+
+@pytest.fixture
+def pool_of_one(monkeypatch):
+    """For a test of what reaches a worker, or becomes of it. A second worker would only do the same again."""
+    monkeypatch.setattr("xlsim.running.runner.LocalPool", lambda _: LocalPool(1))
 
 
 @pytest.fixture
@@ -44,7 +76,7 @@ def cli(folder):
 
     def invoke(line, status=0):
         words = shlex.split(line)
-        if words[0] in ("run", "sweep") and "--workers" not in words:
+        if words[0] in ("run", "sweep", "benchmark") and "--workers" not in words:
             words += ["--workers", "1"]
         result = CliRunner().invoke(app, words, catch_exceptions=False)
         assert result.exit_code == status, result.output

@@ -1,6 +1,4 @@
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -140,14 +138,6 @@ def test_estimators_fits_one_screen_and_explains_options_on_request(cli):
     assert "line or grid" in rows["p-somp"]
     assert "xi_grid" not in "".join(lines)
     assert re.search(r"xi_grid +auto +Values of ξ", cli("estimators ASAGM-SMR-OMP"))
-
-
-def test_an_unguarded_script_can_use_workers(folder):
-    script = "import xlsim\nprint(xlsim.run('small.yaml', workers=2).nmse.shape)"
-    (folder / "script.py").write_text(script)
-    assert (
-        subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=60).stdout == "(2, 4)\n"
-    )
 
 
 def test_every_public_name_exists():

@@ -98,13 +98,14 @@ def test_it_gives_a_useful_channel_of_the_right_shape(name, set_up):
 
 
 @pytest.mark.parametrize(("name", "set_up"), [pair for pair in SERVED if pair[0] != "gmm"])  # which needs the law
-@pytest.mark.parametrize("scale", [1e-12, 1e9])
-def test_it_is_indifferent_to_the_datas_scale(name, set_up, scale):
+def test_it_is_indifferent_to_the_datas_scale(name, set_up):
     # A law fixes the channel's power, so the method goes without one, as it does on a user's data.
     method, (obs, truth, _) = prepared(name, set_up, False), trial(set_up)
-    scaled_obs = replace(obs, Y=scale * obs.Y, noise_var=scale**2 * obs.noise_var)
-    scaled = result(method, scaled_obs, Channel(scale * truth.H, truth.geometry.scaled(scale)))
-    assert nmse(scaled if method.method.role == "bound" else scaled / scale, result(method, obs, truth)) < 1e-8
+    plain = result(method, obs, truth)
+    for scale in (1e-12, 1e9):
+        scaled_obs = replace(obs, Y=scale * obs.Y, noise_var=scale**2 * obs.noise_var)
+        scaled = result(method, scaled_obs, Channel(scale * truth.H, truth.geometry.scaled(scale)))
+        assert nmse(scaled if method.method.role == "bound" else scaled / scale, plain) < 1e-8, scale
 
 
 @wherever_it_serves

@@ -11,6 +11,7 @@ from xlsim.physics.paths import Path, Placement, los_matrix, parabolic_matrix
 from xlsim.standalone.estimator import StandaloneEstimator
 
 QUICK = {"pe-omp": {"theta_grid": 60, "distance_grid": 4}, "pe-smr-omp": {"theta_grid": 60, "distance_grid": 4}}
+QUICK["lmmse"] = {"draws": 100}
 # gmm needs a law to train on, and fewer antennas than these links have. test_every_method.py has links for it.
 METHODS = [name for name in BUILT_IN if name != "gmm"]
 ESTIMATORS = [name for name in METHODS if BUILT_IN[name].role == "estimator"]

@@ -32,6 +32,16 @@ def test_every_map_peaks_where_its_path_is_marked(system):
             assert axis.values[index] == pytest.approx(axis.of_path(path), abs=0.025 * np.ptp(axis.values))
 
 
+@pytest.mark.parametrize("name", ["planes", "volume"])
+def test_the_figure_is_drawn_for_arrays_that_are_no_lines(name):
+    trial = xlsim.draw_trial(xlsim.Scenario(system=SYSTEMS[name]))
+    system, truth = trial.observation.system, trial.channel
+    figure = draw_trial(system, truth, xlsim.Estimate(truth.H / 2, truth.geometry.paths), "title")
+    figure.draw_without_rendering()
+    errors = [axes.images[0].get_array().max() for axes in figure.axes if axes.get_title() == "Error"]
+    assert errors == pytest.approx([-6.02] * len(views(system, truth.geometry.paths)), abs=0.01)
+
+
 def test_opposite_polarisations_do_not_cancel_in_a_map():
     places = np.outer(np.arange(16) // 2, [0.0025, 0]).tolist()
     system = SystemSettings(rx={"positions": places}, tx=SINGLE).build()

@@ -55,17 +55,20 @@ def test_files_and_objects_keep_the_first_releases_fingerprints(write, folder):
     assert locate(f, ()).fingerprint == hashlib.sha256(cloudpickle.dumps(f)).hexdigest()
 
 
-@pytest.mark.parametrize("edited", ["lab/farther.py", "mine/weights/gain.txt"])
-def test_helpers_and_data_are_fingerprinted_and_sent(write, lab, folder, edited):
-    write({"mine/net.py": WEIGHTED, "mine/weights/gain.txt": "3"})
-    source = locate("mine/net.py:Net", (folder,))
-    write({edited: "BY = 5" if edited.endswith("py") else "7"})
-    later = locate("mine/net.py:Net", (folder,))
-    assert later.fingerprint != source.fingerprint
-    assert on_a_worker(pickle.dumps(source)) == 6
+def test_helpers_and_data_are_fingerprinted_and_sent(write, lab, folder):
+    sources = []
+    for files in (
+        {"mine/net.py": WEIGHTED, "mine/weights/gain.txt": "3"},
+        {"lab/farther.py": "BY = 5"},
+        {"mine/weights/gain.txt": "7"},
+    ):
+        write(files)
+        sources.append(locate("mine/net.py:Net", (folder,)))
+    assert len({source.fingerprint for source in sources}) == 3
+    assert on_a_worker(pickle.dumps(sources[0])) == 6
     for name in ("mine", "lab"):
         shutil.rmtree(folder / name)
-    assert on_a_worker(pickle.dumps(later)) == (15 if edited.endswith("py") else 14)
+    assert on_a_worker(pickle.dumps(sources[-1])) == 35
 
 
 @pytest.mark.parametrize(("files", "gain"), [(["mine/w.txt", "w.txt"], 1), (["mine/w.txt"], 1), (["w.txt"], 5)])

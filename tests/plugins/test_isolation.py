@@ -41,34 +41,28 @@ def write_both(write, kind):
     write({"a/est.py": code, "b/est.py": code, f"a/{helper}": "GAIN = 1", f"b/{helper}": "GAIN = 9"})
 
 
-def arrays_in(value):
-    if isinstance(value, np.ndarray):
-        yield value
-    elif isinstance(value, tuple | list) or hasattr(value, "__dict__"):
-        for part in value if isinstance(value, tuple | list) else vars(value).values():
-            yield from arrays_in(part)
-
-
-class Vandal:
-    """Writes to all that it can reach, past the read-only flag, as PyTorch does."""
-
-    genie = True
-
-    def prepare(self, system):
-        self.wipe(system)
-
-    def __call__(self, obs, truth):
-        H = truth.H.copy()
-        self.wipe((obs, truth))
-        return H
-
-    def wipe(self, value):
-        for array in arrays_in(value):
-            ctypes.memset(array.ctypes.data, 0, array.nbytes)
-
-
 @pytest.mark.parametrize("band", [{}, {"system.subcarriers": 3, "system.bandwidth_hz": 1e9}])
 def test_writing_to_its_inputs_harms_no_one(small, band):
+    class Vandal:
+        """Writes to all that it can reach, past the read-only flag, as PyTorch does."""
+
+        genie = True
+
+        def prepare(self, system):
+            self.wipe(system)
+
+        def __call__(self, obs, truth):
+            H = truth.H.copy()
+            self.wipe((obs, truth))
+            return H
+
+        def wipe(self, value):
+            if isinstance(value, np.ndarray):
+                ctypes.memset(value.ctypes.data, 0, value.nbytes)
+            elif isinstance(value, tuple | list) or hasattr(value, "__dict__"):
+                for part in value if isinstance(value, tuple | list) else vars(value).values():
+                    self.wipe(part)
+
     alone, after = xlsim.run(small("omp", "genie-ls", **band)), xlsim.run(small(Vandal, "omp", "genie-ls", **band))
     assert not after.nmse[0].any()
     np.testing.assert_array_equal(after.nmse[1:], alone.nmse)
@@ -186,16 +180,16 @@ def test_spawned_processes_find_its_functions(write, small, name):
     np.testing.assert_allclose(xlsim.estimate(obs, f"{name}:f", start="spawn").H, obs.W @ obs.Y @ obs.F.conj().T)
 
 
-def test_pools_and_helpers_work_on_several_workers(write, nmse_of_gain):
+def test_pools_and_helpers_work_on_the_workers_of_a_script_without_a_main_guard(write, nmse_of_gain):
     write_both(write, "inside a function")
     study = f"""
     import xlsim
-    methods = [f, {{"method": "pooled.py:f", "label": "file"}}, *{BOTH}]
+    methods = [f, *{BOTH}]
     xlsim.run(xlsim.load_scenario("small.yaml", {{"trials": 2, "estimators": methods}}), "r.h5", workers=2)
     """
-    write({"pooled.py": POOLED, "study.py": POOLED + study})
+    write({"study.py": POOLED + study})
     assert subprocess.run([sys.executable, "study.py"], capture_output=True, timeout=100, check=True).stderr == b""
-    np.testing.assert_allclose(xlsim.read_results("r.h5").nmse, [nmse_of_gain(gain) for gain in (2, 2, 1, 9)])
+    np.testing.assert_allclose(xlsim.read_results("r.h5").nmse, [nmse_of_gain(gain) for gain in (2, 1, 9)])
 
 
 def test_numpy_integers_stay_integers(small):

@@ -93,6 +93,7 @@ class Tensor:
 @pytest.mark.parametrize(
     "wrap", [Tensor, lambda H: Tensor(H[None].astype(np.complex64)), lambda H: xlsim.Estimate(Tensor(H)), csr_array]
 )
-def test_tensors_are_taken_as_they_come(small, nmse_of_gain, wrap):
-    results = xlsim.run(small(lambda obs: wrap(obs.W @ obs.Y @ obs.F.conj().T)))
-    np.testing.assert_allclose(results.nmse[0], nmse_of_gain(1), rtol=1e-6)
+def test_tensors_are_taken_as_they_come(small, wrap):
+    obs = xlsim.draw_trial(small("ls")).observation
+    H = obs.W @ obs.Y @ obs.F.conj().T
+    np.testing.assert_allclose(xlsim.estimate(obs, lambda _: wrap(H)).H, H, rtol=1e-6)

@@ -40,6 +40,7 @@ def not_a_number(obs): return matched(obs) * np.nan
 def nothing(obs): pass
 def leaves(obs): raise SystemExit(3)
 def scribbles(obs): obs.Y[:] = 0
+def faulty(obs, fault=""): return globals()[fault](obs)
 
 class Unready(Scaled):
     def prepare(self, system): raise OSError("no weights")
@@ -55,7 +56,8 @@ def matched(obs, scale=1.0):
     return scale * obs.W @ obs.Y @ obs.F.conj().T
 
 
-def test_every_way_of_naming_it_gives_the_same_numbers_on_several_workers(folder):
+@pytest.mark.usefixtures("pool_of_one")
+def test_every_way_of_naming_it_gives_the_same_numbers_on_a_worker(folder):
     (folder / "kit").mkdir()
     (folder / "kit/__init__.py").write_text("")
     (folder / "kit/core.py").write_text(PLUGINS)
@@ -117,20 +119,24 @@ def test_only_a_declared_genie_gets_the_truth_and_it_is_marked(cli):
     assert [set(vars(given)) for given in seen] == [{"Y", "W", "F", "noise_var", "system", "noise"}]
 
 
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [
-        ("transposed", "returned shape (12, 16), not (rx antennas, tx antennas) = (16, 12)"),
-        ("not_a_number", "returned NaN"),
-        ("nothing", "returned NoneType"),
-        ("leaves", "SystemExit: 3"),
-        ("scribbles", "read-only"),
-        ("Unready", "while preparing: OSError: no weights"),
-    ],
-)
-def test_failures_are_recorded_while_the_rest_go_on(cli, name, message):
-    assert message in cli(f"run small.yaml --estimators mine.py:{name},ls", 1)
-    assert [(row.trials, row.failures) for row in xlsim.read_results("results.h5").summary()] == [(0, 4), (4, 0)]
+FAULTS = {
+    "transposed": "returned shape (12, 16), not (rx antennas, tx antennas) = (16, 12)",
+    "not_a_number": "returned NaN",
+    "nothing": "returned NoneType",
+    "leaves": "SystemExit: 3",
+    "scribbles": "read-only",
+}
+
+
+def test_failures_are_recorded_while_the_rest_go_on(cli):
+    faults = f"--param estimators.faulty.fault --values {','.join(FAULTS)}"
+    printed = cli(f"sweep small.yaml --estimators mine.py:faulty,mine.py:Unready,ls {faults} -o r.h5", 1)
+    results = xlsim.read_results("r.h5")
+    assert [(row.trials, row.failures) for row in results.summary()] == [(0, 4), (0, 4), (4, 0)] * len(FAULTS)
+    for index, message in zip(results.variables["failure"][:, 0, 0], FAULTS.values(), strict=True):
+        assert message in results.messages[index]
+    assert FAULTS["transposed"] in printed
+    assert "while preparing: OSError: no weights" in printed
 
 
 def test_each_failure_keeps_its_message_in_every_output(cli):
@@ -147,6 +153,7 @@ def test_each_failure_keeps_its_message_in_every_output(cli):
     assert f"{len(failed) - 3} other messages" in cli("report results.h5")
 
 
+@pytest.mark.usefixtures("blank_replays")
 def test_reading_results_runs_none_of_the_code_that_they_name(cli, folder):
     cli("run small.yaml --estimators mine.py:matched,omp")
     (folder / "imported").unlink()

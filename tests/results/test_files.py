@@ -62,6 +62,7 @@ def test_the_stored_scenario_runs_again_to_the_same_numbers(cli):
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.usefixtures("blank_replays")
 def test_a_file_of_every_format_version_opens_whole(cli, version):
     path = FORMATS / f"version-{version}.h5"
     results = xlsim.read_results(path)

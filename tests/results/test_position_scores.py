@@ -58,6 +58,7 @@ def test_without_a_line_of_sight_nothing_is_scored():
     assert direct.position.miss_share == 1
 
 
+@pytest.mark.usefixtures("blank_replays")
 def test_every_command_shows_it(cli, folder):
     cli("run small.yaml --estimators music,ls,crb --set channel.distance_m=3 --set system.carrier_hz=3e9 --set snr=40")
     results = xlsim.read_results("results.h5")

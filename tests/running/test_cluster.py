@@ -20,24 +20,25 @@ FLAGS = "--estimators mine/front.py:gated,omp --trials 300 --set channel.model=f
 
 
 @pytest.fixture
-def cluster(tmp_path_factory):
-    """A scheduler and two workers on loopback, in a folder of their own: (address, scheduler, workers, gate)."""
+def cluster(request, tmp_path_factory):
+    """A scheduler and its workers on loopback, in a folder of their own: (address, scheduler, workers, gate)."""
     home = tmp_path_factory.mktemp("cluster")
     options = {"cwd": home, "env": os.environ | {"GATE": "open"}, "stdout": subprocess.DEVNULL}
     local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "s.json"
     with ExitStack() as stack:
         scheduler = stack.enter_context(started("distributed.cli.dask_scheduler", "--port", 0, *local, **options))
         worker = "distributed.cli.dask_worker", "--nthreads", 1, "--no-nanny", "--local-directory", home, *local
-        workers = [stack.enter_context(started(*worker, **options)) for _ in range(2)]
+        workers = [stack.enter_context(started(*worker, **options)) for _ in range(request.param)]
         wait_for(lambda: (home / "s.json").exists() and (home / "s.json").read_text().endswith("}"))
         address = json.loads((home / "s.json").read_text())["address"]
         with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
+            client.wait_for_workers(len(workers), timeout=60)
         yield address, scheduler, workers, home / "open"
 
 
 @pytest.mark.repeats
-def test_a_cluster_that_loses_a_worker_and_cannot_see_the_files_matches_a_local_run(cli, folder, cluster):
+@pytest.mark.parametrize("cluster", [2], indirect=True)
+def test_a_cluster_without_the_files_matches_a_local_run_until_no_worker_is_left(cli, folder, cluster, monkeypatch):
     address, _, workers, gate = cluster
     (folder / "mine").mkdir()
     (folder / "mine/front.py").write_text("from gated_helper import gated")
@@ -60,8 +61,14 @@ def test_a_cluster_that_loses_a_worker_and_cannot_see_the_files_matches_a_local_
     np.testing.assert_array_equal(results.nmse, xlsim.read_results("local.h5").nmse)
     cli(f"run small.yaml --scheduler {address}")
     np.testing.assert_array_equal(xlsim.read_results("results.h5").nmse, xlsim.run("small.yaml").nmse)
+    monkeypatch.setattr("xlsim.running.workers.cluster.RESTART_SECONDS", 0)
+    monkeypatch.setattr("xlsim.running.workers.cluster.RECOUNT_SECONDS", 0.1)
+    (folder / "fatal.py").write_text(FATAL)
+    line = f"run small.yaml --estimators fatal.py:fatal --scheduler {address} --overwrite"
+    assert "every Dask worker has died" in cli(line, 1)
 
 
+@pytest.mark.parametrize("cluster", [1], indirect=True)
 def test_losing_the_scheduler_ends_the_run_and_keeps_its_results(folder, cluster):
     address, scheduler, _, _ = cluster
     (folder / "gated.py").write_text(GATED)
@@ -136,14 +143,6 @@ def test_dasks_own_four_deaths_end_the_run(folder, monkeypatch):
     with cluster_in_this_process(0) as (_, client), pytest.raises(xlsim.RunError, match="workers keep dying"):
         xlsim.run("small.yaml", client=client)
     assert submitted == [0, 1, 2, 3]
-
-
-def test_a_cluster_that_an_estimator_has_drained_is_not_waited_for(cli, folder, cluster, monkeypatch):
-    monkeypatch.setattr("xlsim.running.workers.cluster.RESTART_SECONDS", 0)
-    (folder / "fatal.py").write_text(FATAL)
-    assert "every Dask worker has died" in cli(
-        f"run small.yaml --estimators fatal.py:fatal --scheduler {cluster[0]}", 1
-    )
 
 
 def test_an_unreachable_scheduler_is_named_and_nothing_is_written(cli, folder, monkeypatch):

@@ -131,6 +131,7 @@ def test_a_running_file_can_be_read_but_not_written_and_survives_a_dead_worker(c
     assert not [*folder.glob(".*"), *temporary.iterdir()]
 
 
+@pytest.mark.usefixtures("pool_of_one")
 def test_workers_that_keep_being_killed_end_the_run(cli, folder, monkeypatch):
     monkeypatch.setattr("xlsim.running.runner.MOST_LOSSES", 1)
     (folder / "fatal.py").write_text(FATAL)

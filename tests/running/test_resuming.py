@@ -156,6 +156,7 @@ def test_many_positions_are_stored_whole_and_compared_briefly(folder):
     assert len(str(refusal.value)) < 300
 
 
+@pytest.mark.usefixtures("pool_of_one")
 def test_runs_can_share_workers_and_a_large_estimator_reaches_them(folder):
     weights = np.random.default_rng(0).random(200_000)
 

@@ -29,9 +29,9 @@ def test_a_failed_preparation_is_tried_again_however_it_was_mended(cli, folder, 
         (folder / "net.py").write_text(NETWORK.replace("w.npy", "other.npy"))
     line += " --set estimators.Net.weights=other.npy" * (mend == "option")
     cli(line)
-    cli(f"{line} -o fresh.h5")
+    fresh = xlsim.load_scenario("small.yaml", {"estimators": [lambda obs: obs.W @ obs.Y @ obs.F.conj().T, "ls"]})
     after = xlsim.read_results("results.h5")
-    np.testing.assert_array_equal(after.nmse, xlsim.read_results("fresh.h5").nmse)
+    np.testing.assert_array_equal(after.nmse, xlsim.run(fresh).nmse)
     np.testing.assert_array_equal(after.runtime_s[1], before.runtime_s[1])
     assert after.messages == []
 

@@ -87,6 +87,7 @@ def test_users_can_share_a_bearing_and_always_share_the_arrays_errors(rx, channe
     np.testing.assert_array_equal(users[0].channel.geometry.errors.rx, users[2].channel.geometry.errors.rx)
 
 
+@pytest.mark.usefixtures("blank_replays")
 def test_generated_users_come_back_from_their_file_and_every_command_copes(cli, folder):
     line = "small.yaml --set system.tx={antennas:1,rf_chains:1,beams:1} --set users=2".replace(":", ":\\ ")
     cli(f"generate {line} -o users.npz")

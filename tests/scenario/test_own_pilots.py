@@ -19,6 +19,7 @@ def scenario(**settings):
     )
 
 
+@pytest.mark.usefixtures("blank_replays")
 def test_a_files_beams_give_the_numbers_of_the_same_beams_drawn(cli, folder):
     fixed = xlsim.load_scenario("small.yaml", {"pilots.fixed": True, "estimators": "omp,crb"})
     obs = xlsim.draw_trial(fixed).observation
@@ -35,6 +36,7 @@ def test_a_files_beams_give_the_numbers_of_the_same_beams_drawn(cli, folder):
     assert "pilots.file" in cli("run small.yaml --estimators omp,crb", 2)
 
 
+@pytest.mark.usefixtures("blank_replays")
 def test_one_end_may_be_given_and_sets_its_number_of_beams(cli, folder):
     savemat("beams.mat", {"W": W})
     np.save("fewer.npy", W[:, :4])

@@ -74,6 +74,7 @@ def test_unstated_sizes_follow_each_point_and_each_override():
 @pytest.mark.parametrize(
     "sweep", ["system.rx.shape: [[2, 3], [4, 4]]", "system.rx.antennas: [6, 16]", "system.rx.positions: [a.npy, b.npy]"]
 )
+@pytest.mark.usefixtures("blank_replays")
 def test_a_recorded_sweep_of_arrays_runs_again_and_replays(cli, folder, sweep):
     for name, count in (("a.npy", 6), ("b.npy", 16)):
         np.save(name, np.random.default_rng(count).uniform(0, 0.02, (count, 2)))

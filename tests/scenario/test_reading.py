@@ -4,8 +4,10 @@ import math
 import jsonschema
 import pytest
 import yaml
+from typer.testing import CliRunner
 
 import xlsim
+from xlsim.cli.app import app
 from xlsim.scenario.loading import bundled_folder, bundled_names
 from xlsim.scenario.plan import Plan
 
@@ -156,13 +158,28 @@ def test_the_starter_holds_the_defaults():
     assert xlsim.load_scenario("starter") == xlsim.Scenario(name="starter")
 
 
+@pytest.fixture(scope="module")
+def json_schema():
+    schema = json.loads(CliRunner().invoke(app, ["schema"]).output)
+    kind = jsonschema.validators.validator_for(schema)
+    kind.check_schema(schema)
+    return kind(schema)
+
+
 @pytest.mark.parametrize("name", bundled_names())
-def test_bundled_scenarios_resolve_and_pass_the_json_schema(cli, name):
+def test_bundled_scenarios_resolve_and_pass_the_json_schema(cli, json_schema, name):
     assert "warning" not in cli(f"info {name}")
-    jsonschema.validate(yaml.safe_load((bundled_folder() / f"{name}.yaml").read_bytes()), json.loads(cli("schema")))
+    json_schema.validate(yaml.safe_load((bundled_folder() / f"{name}.yaml").read_bytes()))
 
 
 @pytest.mark.parametrize("document", [{"snr": 1}, {"trials": 0}, {"estimators": [{"method": "omp", "xi_grid": 5}]}])
-def test_the_json_schema_catches_mistakes(cli, document):
+def test_the_json_schema_catches_mistakes(json_schema, document):
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(document, json.loads(cli("schema")))
+        json_schema.validate(document)
+
+
+def test_the_json_schema_describes_own_and_inherited_keys(json_schema):
+    rules = json_schema.schema["$defs"]["EstimatorEntry"]["allOf"]
+    [omp] = (rule["then"]["properties"] for rule in rules if rule["if"]["properties"]["method"]["const"] == "omp")
+    assert omp["beta"]["description"] == "The coherence parameter of the rings."
+    assert omp["min_distance_m"]["description"] == "The nearest source that the grids cover."
