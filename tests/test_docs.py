@@ -10,6 +10,7 @@ import xlsim
 from xlsim.cli.app import app
 from xlsim.estimators.catalogue import BUILT_IN
 from xlsim.results.layout import VARIABLES
+from xlsim.results.plots.style import PaperFigure
 from xlsim.scenario.keys import SHORT_NAMES
 
 ROOT = Path(__file__).parents[1]
@@ -28,18 +29,21 @@ def examples(page):
 
 
 def with_few_trials(line):
-    """A trial or two show that a command works. Counts of up to 10 stay, for examples that extend or split a run."""
+    """One trial shows that a command works. Counts of up to 10 stay, for examples that extend or split a run."""
     if line.startswith("benchmark"):
         return f"{line} --workers 1"
     if line.startswith(("run", "sweep")) and "--trials" not in line:
         return f"{line} --trials 1"
-    return re.sub(r"--trials (\d+)", lambda flag: flag[0] if int(flag[1]) <= 10 else "--trials 2", line)
+    return re.sub(r"--trials (\d+)", lambda flag: flag[0] if int(flag[1]) <= 10 else "--trials 1", line)
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page) and page != GALLERY], ids=lambda page: page.name
 )
-def test_the_examples_run(cli, folder, page):
+def test_the_examples_run(cli, folder, monkeypatch, page):
+    if page.name != "figures.md":
+        # The other pages' figures are built, but not rendered, which would be a third of their time.
+        monkeypatch.setattr(PaperFigure, "savefig", lambda *_, **__: None)
     names = {"__name__": "example"}
     for language, title, code in examples(page):
         if title:

@@ -11,14 +11,13 @@ import xarray as xr
 import xlsim
 
 
-def fussy(obs):
-    if obs.Y[0, 0].real > 0:
-        raise ValueError("no")
-    return obs.W @ obs.Y @ obs.F.conj().T
-
-
 @pytest.fixture
 def results(folder):
+    def fussy(obs):
+        if obs.Y[0, 0].real > 0:
+            raise ValueError("no")
+        return obs.W @ obs.Y @ obs.F.conj().T
+
     settings = {"estimators": ["genie-ls", {"method": fussy, "label": "<b>&"}], "rate_streams": 1}
     scenario = xlsim.load_scenario(
         "small.yaml", settings | {"sweep": {"snr_db": [0, 5], "pilots.phase_bits": [1, None]}}

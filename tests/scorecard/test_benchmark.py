@@ -14,8 +14,9 @@ import pytest
 
 import xlsim
 from xlsim.results.wording import figures
-from xlsim.scorecard import baselines, frontier, page, suite
+from xlsim.scorecard import baselines, frontier, page, suite, tryout
 from xlsim.scorecard.latex import escaped
+from xlsim.scorecard.tryout import try_out
 
 MINE = """\
 import numpy as np
@@ -42,8 +43,7 @@ def choosy(obs, truth):
 oracle.genie = choosy.genie = True
 """
 # The trials that are repeated in a fresh process, before a run resumes and after it has computed some.
-# Both counts have the trial that comes first of all.
-BEFORE, AFTER = 2, 3
+BEFORE, AFTER = 1, 2
 AWKWARD = r"[x] <img src=y> $a_1^2$ 5% & #|~\b{ é α 远 -- *"
 
 
@@ -62,6 +62,8 @@ def benchmark(cli, folder, monkeypatch):
     monkeypatch.setitem(suite.SUITES, 2, suite.Suite(2, cases))
     (folder / "tuned.json").write_text('{"line": {"omp": {"paths": [1, 2, 5]}, "ls": {}}}')
     monkeypatch.setattr(baselines, "TUNED", folder / "tuned.json")
+    # It starts a process in every command, so only its own test has it.
+    monkeypatch.setattr(tryout, "try_out", lambda *_: None)
     # Drawing takes most of the time, so only the test of the page does it.
     for name in ("_figures", "overall_frontier"):
         draw = getattr(page, name)
@@ -118,14 +120,15 @@ def test_a_tie_with_an_erratic_baseline_hides_no_loss_to_a_steady_one(benchmark,
     assert verdicts(folder, "line")[0] == "loss +0.46 (+0.41, +0.51) vs ls"
 
 
-def test_failing_the_hard_trials_wins_nothing(benchmark, folder):
-    printed = benchmark("mine.py:choosy", 1)
+def test_failing_the_hard_trials_wins_nothing_and_the_latex_compiles(benchmark, folder):
+    printed = benchmark(f"mine.py:choosy ls --label choosy --label {shlex.quote(AWKWARD.replace('img', 'b'))}", 1)
     assert "wins 2, ties 0 and loses 4 of 6 comparisons. It forfeits 4" in printed
     assert "both more accurate and faster, in 2 of 6" in printed
     assert verdicts(folder, "line")[0].startswith(f"failed {np.isnan(rows(read(), 'choosy')).sum()} of 6")
     assert verdicts(folder, "plane")[:3] == ["failed every trial"] * 3
     assert "Forfeits plane: it failed in every trial: NotImplementedError: lines only" in printed
     assert verdicts(folder, r"choosy \(genie\)")[0].endswith("†")
+    compile_the_latex(folder)
 
 
 @pytest.mark.repeats
@@ -138,7 +141,8 @@ def test_a_crash_and_a_memory_of_earlier_trials_are_on_the_scorecard(benchmark, 
     assert "depends on earlier trials" in table
 
 
-def test_refusing_every_case_is_no_failure_but_failing_each_first_trial_stops_all(benchmark, folder):
+def test_refusing_every_case_is_no_failure_but_failing_each_first_trial_stops_all(benchmark, folder, monkeypatch):
+    monkeypatch.setattr(tryout, "try_out", try_out)
     assert "It misses 3" in benchmark("omp --cases plane --trials 2 -o refused")
     assert "no baseline was run: NotImplementedError: lines only" in benchmark("mine.py:choosy --cases plane", 1)
     assert list((folder / "scorecard").iterdir()) == []
@@ -215,10 +219,10 @@ def test_only_missing_trials_run_and_only_those_asked_for_count(benchmark, folde
     benchmark("mine.py:plain --cases line --trials 3")
     first, times = verdicts(folder, "line"), rows(read(), "omp", "runtime_s")
     assert calls(folder) == 9 + AFTER
-    benchmark("mine.py:oracle mine.py:plain --cases line")
-    assert calls(folder) == BEFORE + 9 + AFTER - 1
+    benchmark("uomp mine.py:plain --cases line")
+    assert calls(folder) == BEFORE + 9 + AFTER
     np.testing.assert_array_equal(rows(read(), "omp", "runtime_s")[:, :3], times)
-    assert "oracle" not in benchmark("mine.py:plain --cases line --trials 3")
+    assert "uomp" not in benchmark("mine.py:plain --cases line --trials 3")
     assert (calls(folder), verdicts(folder, "line")) == (BEFORE, first)
 
 
@@ -245,7 +249,7 @@ def test_a_new_label_keeps_the_trials_and_new_code_does_not(benchmark, folder):
 
 def test_functions_of_one_name_get_their_files_names(benchmark, folder):
     (folder / "other.py").write_text(MINE + "omp = plain\n")
-    benchmark("mine.py:plain other.py:plain other.py:omp --cases line --trials 2")
+    benchmark("mine.py:plain other.py:plain other.py:omp --cases line --trials 1")
     assert read().estimators == ["mine.py:plain", "other.py:plain", "other.py:omp", "ls", "omp", "crb"]
 
 
@@ -265,10 +269,9 @@ def test_the_page_is_self_contained_and_labels_stay_text(benchmark, folder):
     assert r"| \[x\] &lt;img src=y&gt; \$a_1^2\$ 5% &amp; \#\|\~\\b{ é α 远 -- \* |" in markdown
 
 
-def test_the_latex_compiles(benchmark, folder):
+def compile_the_latex(folder):
     if not shutil.which("pdflatex"):
         (pytest.fail if os.environ.get("XLSIM_REQUIRE_LATEX") else pytest.skip)("pdflatex is not installed")
-    benchmark(f"mine.py:choosy --label {shlex.quote(AWKWARD.replace('img', 'b'))}", 1)
     (folder / "t.tex").write_text(
         r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{scorecard/table}\end{document}"
     )
