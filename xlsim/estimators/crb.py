@@ -29,7 +29,9 @@ class CramerRaoBound(Method[NoOptions]):
     def check(self) -> None:
         refuse_dense(self.setup.law)
         if self.setup.traced_paths:
-            raise InputError("the bound has no model of a ray list's mirror images; genie-ls is the yardstick for them")
+            raise InputError(
+                "the bound has no model of a ray list's mirror images; genie-lmmse is the yardstick for them"
+            )
         if law := self.setup.law:
             _check_applies(self.setup.system, law.rays > law.nlos_paths, law.calibration is not None)
         if self.setup.system.subcarriers > len(self.setup.system.pilot_subcarriers) == 1:
