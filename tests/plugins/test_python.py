@@ -205,13 +205,17 @@ def test_options_reach_a_function_that_takes_any(folder):
     assert seen == [(2, {"Mode": "x"})]
 
 
-def test_a_function_in_a_script_resumes_until_it_is_edited(folder):
-    script = "import xlsim\ndef f(obs): return {} * obs.W @ obs.Y @ obs.F.T\n"
-    script += "print(len(xlsim.run(xlsim.Scenario(estimators=[f], trials={}), 'r.h5').runs))"
+def test_a_function_in_a_script_resumes_in_a_new_session_until_it_is_edited(folder):
+    (folder / "script.py").write_text("""
+import sys, xlsim
+for scale, trials in map(str.split, sys.argv[1:]):
+    exec(f"def f(obs): return {scale} * obs.W @ obs.Y @ obs.F.T")
+    print(len(xlsim.run(xlsim.load_scenario("small.yaml", {"estimators": [f], "trials": trials}), "r.h5").runs))
+""")
 
-    def run(scale, trials):
-        (folder / "script.py").write_text(script.format(scale, trials))
-        return subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=60)
+    def run(*versions):
+        return subprocess.run([sys.executable, "script.py", *versions], capture_output=True, text=True, timeout=60)
 
-    assert [run(1, trials).stdout for trials in (1, 2)] == ["1\n", "2\n"]
-    assert "estimators.f (code): changed" in run(2, 3).stderr
+    first, second = run("1 1"), run("1 2", "2 3")
+    assert (first.stdout, second.stdout) == ("1\n", "2\n")
+    assert "estimators.f (code): changed" in second.stderr
