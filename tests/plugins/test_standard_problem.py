@@ -46,7 +46,12 @@ def test_the_operator_is_the_matrix(small, monkeypatch):
     monkeypatch.setattr(standard_problem, "MOST_ENTRIES", 0)
     operator = obs.standard_problem("fourier").A
     assert isinstance(operator, LinearOperator)
-    for use in (lambda A: A.conj().T @ y, lambda A: A @ matrix[:2].T, lambda A: A[:, [5, 70]], lambda A: A[2:, 9]):
+    for use in (
+        lambda A: A.conj().T @ y,
+        lambda A: A @ matrix[:2].T,
+        lambda A: A[:, [5, 70]],
+        lambda A: A.conj()[2:, 9],
+    ):
         np.testing.assert_allclose(use(operator), use(matrix), atol=1e-12)
     np.testing.assert_allclose(operator.rmatvec(y), matrix.conj().T @ y, atol=1e-12)
 
@@ -63,6 +68,16 @@ def test_building_a_dictionary_is_not_timed_but_the_rest_is(small, monkeypatch):
     monkeypatch.setattr(dictionaries, "_atoms", lambda grid: taking(100, build(grid)))
     results = xlsim.run(small(lambda obs: taking(3, obs.dictionary()[:, :12])))
     assert (results.runtime_s.tolist(), clock[0]) == ([[3, 3]], 106)
+
+
+def test_both_ends_dictionaries_stay_however_large(small, monkeypatch):
+    monkeypatch.setattr(dictionaries, "kept", dictionaries._Kept())
+    monkeypatch.setattr(dictionaries, "KEPT_BYTES", 0)
+    obs = xlsim.draw_trial(small("ls")).observation
+    rx, tx = obs.dictionary(end="rx"), obs.dictionary(end="tx")
+    assert (obs.dictionary(end="rx") is rx, obs.dictionary(end="tx") is tx) == (True, True)
+    obs.dictionary(oversampling=3)
+    assert len(dictionaries.kept.matrices) == 2
 
 
 @pytest.mark.parametrize("suffix", ["py", pytest.param("m", marks=pytest.mark.octave)])

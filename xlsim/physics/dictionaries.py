@@ -9,10 +9,12 @@ import numpy as np
 from xlsim.errors import InputError
 from xlsim.physics.arrays import AntennaArray
 from xlsim.physics.ndarrays import Complexes
+from xlsim.physics.paths import phasors
 from xlsim.physics.polar_grid import LatticeGrid, Sampling
 
 KINDS = ("polar", "fourier")
-MOST_BYTES, KEPT_BYTES = 2e9, 4e8
+# Of one dictionary, and of those kept. Each subcarrier has its own, which takes longer to build than to use.
+MOST_BYTES = KEPT_BYTES = 2e9
 
 
 class _Kept(threading.local):
@@ -39,7 +41,8 @@ def dictionary(array: AntennaArray, kind: str, oversampling: int, min_distance_m
     if key not in kept.matrices:
         start = time.perf_counter()
         if sum(each.nbytes for each in kept.matrices.values()) > KEPT_BYTES:
-            kept.matrices.clear()
+            # The latest may be the other end's, which the next trial needs too.
+            kept.matrices = dict([kept.matrices.popitem()])
         kept.matrices[key] = _atoms(LatticeGrid(*key))
         kept.seconds += time.perf_counter() - start
     return kept.matrices[key]
@@ -56,11 +59,14 @@ def _atoms(grid: LatticeGrid) -> Complexes:
             f"the dictionary would take more than {MOST_BYTES / 1e9:g} GB; use a larger min_distance_m, or less "
             "oversampling"
         )
-    lengths = np.zeros((grid.array.antennas, len(atoms)))
+    matrix = np.full((grid.array.antennas, len(atoms)), 1 / math.sqrt(grid.array.antennas), complex)
     for axis, own in ((grid.x, atoms % grid.x.size), (grid.y, atoms // grid.x.size)):
-        direction, curvature = axis.parameters(own, axis.far_curvature)
-        offsets = axis.positions[axis.index, None]
-        lengths += offsets * (direction + curvature * offsets)
-    matrix: Complexes = np.exp(-1j * grid.array.wavenumber * lengths) / math.sqrt(len(lengths))
+        # An atom is a product of one along each axis, so only those few need sines and cosines.
+        distinct, places = np.unique(own, return_inverse=True)
+        direction, curvature = axis.parameters(distinct, axis.far_curvature)
+        offsets = axis.positions[:, None]
+        if offsets.any():
+            waves = phasors(-grid.array.wavenumber * offsets * (direction + curvature * offsets))
+            matrix *= waves.take(places, axis=1)[axis.index]
     matrix.flags.writeable = False
     return matrix

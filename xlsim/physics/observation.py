@@ -75,11 +75,10 @@ class Observation:
     def standard_problem(self, dictionary: str | None = None, **sampling: Any) -> StandardProblem:
         """`y, A, channel`, where y = A·x + white noise, and H = channel(x). x is H's entries, or atoms' gains."""
         whitened = whiten(self)
-        rx, tx = block_diagonal(whitened.rx.blocks), self.F.T
         if dictionary is None:
-            return standard_problem(whitened.Y, (rx, tx), None)
+            return standard_problem(whitened.Y, (block_diagonal(whitened.rx.blocks), self.F.T), None)
         atoms = self.dictionary(dictionary, "rx", **sampling), self.dictionary(dictionary, "tx", **sampling)
-        return standard_problem(whitened.Y, (rx @ atoms[0], tx @ atoms[1]), atoms)
+        return standard_problem(whitened.Y, (whitened.rx.to_beams(atoms[0]), self.F.T @ atoms[1]), atoms)
 
 
 def beamformers(system: System, W: Complexes, F: Complexes) -> tuple[Beamformer, Beamformer]:
