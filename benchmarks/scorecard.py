@@ -27,7 +27,8 @@ def main():
     command = [sys.executable, "-m", "xlsim", "benchmark", "gridless", "-o", str(FOLDER), *sys.argv[1:]]
     if status := subprocess.run(command).returncode:
         raise SystemExit(status)
-    (ROOT / "docs/scorecard.md").write_text(OPENING + (FOLDER / "table.md").read_text("utf-8"), "utf-8")
+    tables = (FOLDER / "table.md").read_text("utf-8").replace("\n### ", "\n## ")
+    (ROOT / "docs/scorecard.md").write_text(OPENING + tables, "utf-8")
 
 
 if __name__ == "__main__":

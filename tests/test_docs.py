@@ -30,8 +30,6 @@ def examples(page):
 
 def with_few_trials(line):
     """One trial shows that a command works. Counts of up to 10 stay, for examples that extend or split a run."""
-    if line.startswith("benchmark"):
-        return f"{line} --workers 1"
     if line.startswith(("run", "sweep")) and "--trials" not in line:
         return f"{line} --trials 1"
     return re.sub(r"--trials (\d+)", lambda flag: flag[0] if int(flag[1]) <= 10 else "--trials 1", line)

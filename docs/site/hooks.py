@@ -9,6 +9,10 @@ from mkdocs.structure.files import File
 from pymdownx.slugs import slugify
 
 ROOT = Path(__file__).parents[2]
+# Code, equations and tags come first, to be passed over; then a symbol such as θ_r, N_s or v_r,l.
+SUBSCRIPT = re.compile(
+    r"(?s:<(code|math)\b.*?</\1>)|<[^>]*>|(?<![A-Za-z_])([A-Za-zα-ωϕ])_([a-z]{1,3}(?:,[a-z](?![a-z_]))?)(?![a-z_])"
+)
 
 
 def on_config(config):
@@ -37,3 +41,8 @@ def on_page_markdown(markdown, **_):
         return link[1] if path in link[1] else f"{link[1]} (`{path}`)"
 
     return re.sub(r"\[([^]]*)\]\((\.\./[^)]*)\)", as_path, markdown)
+
+
+def on_page_content(html, **_):
+    """Symbols in running text get real subscripts."""
+    return SUBSCRIPT.sub(lambda found: f"{found[2]}<sub>{found[3]}</sub>" if found[2] else found[0], html)

@@ -28,7 +28,7 @@ def verdict(card: Scorecard, entrant: Entrant) -> list[str]:
     paragraphs.append(_exceptions(card, label, pairs["untrained"] + pairs["trained"]))
     if not math.isnan(distance := median(pair.difference_db for pair in bounds)):
         side = "below" if distance < 0 else "above"
-        paragraphs.append(f"Where there is a Cramér-Rao bound, it is a median {abs(distance):.1f} dB {side} it.")
+        paragraphs.append(f"Where there is a Cramér-Rao bound, {label} is a median {abs(distance):.1f} dB {side} it.")
     paragraphs.append(_time(card, entrant, pairs["untrained"]))
     paragraphs.append(_cautions(card, label, [pair for found in pairs.values() for pair in found]))
     return list(filter(None, paragraphs))
