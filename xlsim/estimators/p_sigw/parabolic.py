@@ -67,7 +67,10 @@ class ParabolicDescent:
                 atoms.append(before.atoms[side])
                 seen.append(before.seen[side])
             else:
-                atoms.append(phasors(parameters[side].astype(np.float32) @ self._single_terms[side]))
+                # For a short vector, OpenBLAS computes with unused lanes of old memory too, and may flag a NaN there.
+                with np.errstate(invalid="ignore"):
+                    phases = parameters[side].astype(np.float32) @ self._single_terms[side]
+                atoms.append(phasors(phases))
                 seen.append(scan.to_beams(atoms[side]).astype(complex))
         left, right = seen[0].conj(), seen[1].conj()
         gram = (left @ seen[0].T) * (right @ seen[1].T)
