@@ -53,6 +53,7 @@ def test_short_names_have_default_values_that_work(cli, name):
     ("line", "message"),
     [
         ("run fig5", "did you mean fig5a?"),
+        ("generate suite:near -o d.npz", "only for generate --training"),
         ("run small.yaml --set snr_db", "write it as dotted.key=value"),
         ("run small.yaml --set channel.kapa=1", "--set: channel.kapa: unknown key; did you mean kappa?"),
         ("run small.yaml --set snr_db=2,5", "--set: snr_db: '2,5' has a decimal comma"),

@@ -40,6 +40,8 @@ def find_scenario(source: str | os.PathLike[str]) -> Path:
         return path
     if path.stem.lower() in bundled_names() and path.suffix in ("", ".yaml") and str(path.parent) in (".", "configs"):
         return bundled_folder() / f"{path.stem.lower()}.yaml"
+    if str(source).lower().startswith("suite:"):
+        raise InputError(f"{source}: a benchmark case can be named only for generate --training or xlsim.trials")
     found = "is a folder" if os.path.isdir(path) else "no such file"
     raise InputError(f"{source}: {found}, and no bundled scenario has that name; {suggest(path.stem, bundled_names())}")
 
