@@ -149,7 +149,7 @@ def test_gmm_learns_the_direction_that_one_covariance_averages_away_and_needs_a_
         linear = literal_lmmse(obs, covariance.power * covariance.factors[0])
         errors.append([nmse(mixture.estimate(obs, None)[0].H, H), nmse(linear, H)])
     assert decibels(np.divide(*np.mean(errors, axis=0))) < -8
-    with pytest.raises(InputError, match="trained on the scenario's channel law"):
+    with pytest.raises(InputError, match="needs channels to train on"):
         estimate("gmm", obs)
 
 

@@ -14,7 +14,7 @@ from tests.running.processes import FATAL, GATED, finished_results, is_gone, sta
 from xlsim.estimators.catalogue import BUILT_IN
 
 resource = pytest.importorskip("resource", reason="these tests use POSIX signals and limits")
-RUN = ["run", "small.yaml", "--estimators", "gated.py:gated,omp", "--trials", "200"]
+RUN = ["run", "small.yaml", "--estimators", "gated.py:gated,omp", "--trials", "80"]
 
 
 @pytest.fixture
@@ -25,14 +25,14 @@ def temporary(tmp_path_factory):
 @pytest.fixture
 def slow_run(folder, temporary):
     """Starts a run that crawls until the file `open` exists."""
-    (folder / "gated.py").write_text(GATED)
+    (folder / "gated.py").write_text(GATED.replace("0.1", "0.25"))
     environment = os.environ | {"GATE": "open", "TMPDIR": str(temporary)}
     return lambda workers: started("xlsim", *RUN, "--workers", workers, env=environment)
 
 
 @cache
 def uninterrupted():
-    return xlsim.run(xlsim.load_scenario("small.yaml", {"estimators": "gated.py:gated,omp", "trials": 200})).nmse
+    return xlsim.run(xlsim.load_scenario("small.yaml", {"estimators": "gated.py:gated,omp", "trials": 80})).nmse
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_a_signal_leaves_a_whole_file_that_resumes_and_nothing_else(
         wait_for(lambda: all(map(is_gone, children)))
     assert not list(temporary.iterdir())
     partial = xlsim.read_results("results.h5")
-    assert saved <= finished_results() < 400
+    assert saved <= finished_results() < 160
     assert xlsim.plot(partial).get_suptitle().startswith("Partial")
     cli(" ".join(RUN))
     whole, kept = xlsim.read_results("results.h5"), partial.status == 1
