@@ -47,7 +47,7 @@ class FarFieldOmp(Method[FarFieldOptions]):
     """OMP with plane waves at both ends."""
 
     name = "far-field-omp"
-    style = Style("Far-field OMP", "#56B4E9", "<")
+    style = Style("Far-field OMP", "#56B4E9", "8")
     options_model = FarFieldOptions
     needs_lines = True
 
