@@ -40,8 +40,9 @@ def describe(estimated: Estimated) -> None:
             say("  calibrated; H is the channel without these gains")
     _describe_noise(estimated)
     _describe_variance(outcomes)
+    # A variance that was learned, or is unknown, has had its own line.
     is_given = outcomes[0].noise_origin == "the file"
-    say(f"Estimator: {estimated.label}, {'with' if is_given else 'without'} a given noise variance")
+    say(f"Estimator: {estimated.label}" + ", with a given noise variance" * is_given)
     if stack.stacked:
         skipped = stack.count - len(outcomes)
         say(counted(stack.count, "measurement") + f"; skipped {skipped:,} whose Y is all zeros or NaN" * bool(skipped))

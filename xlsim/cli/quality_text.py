@@ -34,8 +34,8 @@ def show_quality(estimates: Sequence["Estimate"], is_confirmed: bool = True) -> 
 
     if poor := [share for share in map(_explained, estimates) if share < TRUSTED_SHARE]:
         warn(
-            f"{among(len(poor), len(estimates))}paths explain little of the channel ({fmean(poor):.0%} of its power), "
-            "so the listed paths are not to be trusted"
+            f"{among(len(poor), len(estimates))}paths explain little of the channel ({fmean(poor):.0%} of its power)"
+            + ", so the listed paths are not to be trusted" * any(estimate.paths for estimate in estimates)
         )
     if limited := sum(bool(estimate.limit_reached) for estimate in estimates):
         warn(
