@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xlsim.physics.blocks import block_diagonal
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.search.normal_equations import solve_square
 
@@ -26,14 +27,25 @@ class Selection:
         return self.removes - other.removes > SHAPE_PRICE * min(self.level, other.level) * (self.count - other.count)
 
 
-def select(gram: Complexes, pull: Complexes, shapes: Reals, noise: float, most: int) -> Selection:
-    """Add the shape that gains most, and drop any that no longer pays, until neither helps.
+def best_sum(blocks: Complexes, pull: Complexes, shapes: Reals, noise: float, most: int) -> Selection:
+    """Smooth shapes that fit well at first can hide a pattern of sharp edges, so those are also tried alone.
 
     Args:
-        shapes: Shape (places, shapes), in single precision. The first is the constant, which always stays.
+        blocks: The diagonal blocks of the equations' Gram matrix.
+        shapes: Shape (places, shapes), in single precision: the constant, which always stays, an edge at each other
+            place, and then any others.
     """
-    real_gram = np.ascontiguousarray(gram.real)
-    through, trace = real_gram.astype(np.float32) @ shapes, float(real_gram.trace())
+    through = (blocks.real.astype(np.float32) @ shapes.reshape(*blocks.shape[:2], -1)).reshape(shapes.shape)
+    gram, edges = block_diagonal(blocks), np.s_[:, : len(shapes)]
+    best = _select(gram, pull, shapes, through, noise, most)
+    if best.count > 1 and (sharp := _select(gram, pull, shapes[edges], through[edges], noise, most)).is_better(best):
+        return sharp
+    return best
+
+
+def _select(gram: Complexes, pull: Complexes, shapes: Reals, through: Reals, noise: float, most: int) -> Selection:
+    """Add the shape that gains most, and drop any that no longer pays, until neither helps."""
+    real_gram, trace = np.ascontiguousarray(gram.real), float(gram.trace().real)
     norms, chosen, overlaps = np.einsum("ij,ij->j", shapes, through), [0], [shapes[:, 0] @ through]
     for turns_left in range(3 * most, -1, -1):
         basis = shapes[:, chosen].astype(float)

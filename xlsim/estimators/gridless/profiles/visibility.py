@@ -5,10 +5,9 @@ from functools import lru_cache
 import numpy as np
 
 from xlsim.estimators.gridless.profiles.equations import Equations
-from xlsim.estimators.gridless.profiles.shape_selection import SHAPE_PRICE, Selection, select
+from xlsim.estimators.gridless.profiles.shape_selection import SHAPE_PRICE, best_sum
 from xlsim.estimators.gridless.waves.view import Profile
 from xlsim.physics.arrays import AntennaArray
-from xlsim.physics.blocks import block_diagonal
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 
 MOST_UNDERSHOOT = 0.25
@@ -57,21 +56,15 @@ def _groupings(array: AntennaArray) -> list[tuple[Indices, Reals]]:
     return groupings
 
 
-def _best_sum(gram: Complexes, pull: Complexes, shapes: Reals, noise: float, most: int) -> Selection:
-    """Smooth shapes that fit well at first can hide a pattern of sharp edges, so those are also tried alone."""
-    best = select(gram, pull, shapes, noise, most)
-    if best.count > 1 and (edges := select(gram, pull, shapes[:, : len(shapes)], noise, most)).is_better(best):
-        return edges
-    return best
-
-
 def _grouped(gram: Complexes, pull: Complexes, groups: Indices, weights: Reals) -> tuple[Complexes, Complexes]:
     """The equations for amplitudes that are the `weights` times one unknown for each group."""
     if np.array_equal(groups, np.arange(len(groups))) and np.all(weights == 1):
-        return block_diagonal(gram), pull
-    spread = np.zeros((len(groups), groups.max() + 1), complex)
+        return gram, pull
+    spread = np.zeros((len(groups), groups.max() + 1))
     spread[np.arange(len(groups)), groups] = weights
-    return spread.T @ (gram @ spread.reshape(*gram.shape[:2], -1)).reshape(spread.shape), pull @ spread
+    # The weights are real, so the matrix's real and imaginary parts pass through one real product.
+    halfway = (spread.reshape(*gram.shape[:2], -1).swapaxes(1, 2) @ gram.view(float)).view(complex)
+    return (np.hstack(list(halfway)) @ spread)[None], pull @ spread
 
 
 def visible_region(array: AntennaArray, equations: Equations, noise: float) -> Profile | None:
@@ -84,7 +77,7 @@ def visible_region(array: AntennaArray, equations: Equations, noise: float) -> P
     for _ in range(1 if len(groupings) == 1 else ALTERNATIONS):
         for index, (groups, shapes) in enumerate(groupings):
             others = np.delete(factors, index, axis=0).prod(axis=0)
-            found = _best_sum(*_grouped(gram, pull, groups, others), shapes, scale * noise, most)
+            found = best_sum(*_grouped(gram, pull, groups, others), shapes, scale * noise, most)
             factors[index], counts[index] = found.amplitudes[groups], found.count
     values, count = factors.prod(axis=0), sum(counts)
     # An amplitude that changes sign is the beat of two paths, not a shadow.

@@ -10,7 +10,7 @@ import numpy as np
 
 from xlsim.estimators.gridless.waves.band import Band
 from xlsim.estimators.gridless.waves.space import WaveSpace
-from xlsim.estimators.gridless.waves.view import BAND, RX, TX, View, Wave, along
+from xlsim.estimators.gridless.waves.view import BAND, RX, TX, View, Wave
 from xlsim.physics.blocks import Beamformer
 from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.physics.paths import phasors
@@ -23,6 +23,12 @@ FEW_SUBCARRIERS = 8
 SINGLE_TOLERANCE = 1e-5
 # Larger waves take more time, and each still counts as little enough for a hundred of them to be tried.
 ENTRIES_PER_EFFORT, MOST_EFFORT = 20_000, 50
+
+
+def _beams_first(blocks: Complexes, data: Complexes) -> Complexes:
+    """One end's beams applied to the last axis, which becomes the first."""
+    grouped = data.reshape(-1, len(blocks), blocks.shape[2]).transpose(1, 2, 0)
+    return (blocks @ grouped).reshape(-1, *data.shape[:-1])
 
 
 class ElementView(View):
@@ -38,9 +44,13 @@ class ElementView(View):
         rows, shifts, band = self._at_antennas(wave, terms, tangent[:, : tangent.shape[1] - delayed], self.space.band)
         self.effort.spent += min(1 + rows.size / ENTRIES_PER_EFFORT, MOST_EFFORT)
         rx, tx = self._single if rows.dtype == np.complex64 else (self.rx, self.tx)
-        seen = along(TX, tx, along(RX, rx, rows.reshape(*rows.shape[:2], -1)))
+        seen: Complexes
+        if rows.shape[-1] == 1:
+            seen = _beams_first(rx.blocks, rows[..., 0])[:, None] * tx.blocks.conj().reshape(-1, 1, 1)
+        else:
+            seen = _beams_first(rx.blocks, _beams_first(tx.blocks.conj(), rows))
         cores = np.empty((1 + tangent.shape[1], *self.shape[:2], len(shifts)), complex)
-        cores[: len(cores) - delayed] = seen.reshape(*self.shape[:2], -1, len(shifts)).transpose(2, 0, 1, 3)
+        cores[: len(cores) - delayed] = seen.transpose(2, 0, 1, 3)
         cores = cores.reshape(len(cores), -1, len(shifts))
         if not delayed:
             return None, None, cores
@@ -57,7 +67,7 @@ class ElementView(View):
         for wave, gain in zip(waves, gains, strict=True):
             terms, tangent = wave.model.expand(wave.parameters)
             rows, shifts, ramp = self._at_antennas(wave, terms, tangent[:, :0], band)
-            rows, ramp = rows.reshape(-1, len(shifts)), (gain * ramp).astype(rows.dtype)
+            rows, ramp = rows.reshape(len(shifts), -1).T, (gain * ramp).astype(rows.dtype)
             total += rows @ ramp.T if ramp.ndim == 2 else rows * ramp
         return total.reshape(system.rx.antennas, system.tx.antennas, -1)
 
@@ -65,7 +75,7 @@ class ElementView(View):
         """The wave and its derivatives, the wavenumber shifts at which they are given, and the band's factor.
 
         Returns:
-            Shapes (rx antennas, tx antennas, 1 + p, shifts), (shifts,) and (subcarriers, shifts). Where the shifts
+            Shapes (1 + p, shifts, rx antennas, tx antennas), (shifts,) and (subcarriers, shifts). Where the shifts
             are a few subcarriers' own, the last is its diagonal.
         """
         space, system = self.space, self.space.system
@@ -76,9 +86,9 @@ class ElementView(View):
         for axis, oriented in ((RX, values.T), (TX, values)):
             if (factor := self._factor(wave, axis, terms)) is not None:
                 oriented *= factor
-        rows = np.empty((len(excess), 1 + len(logarithmic), 1), precision)
-        rows[:, 0, 0] = values.ravel() * amplitude
-        rows[:, 1:, 0] = logarithmic.T * rows[:, 0]
+        rows = np.empty((1 + len(logarithmic), 1, len(excess)), precision)
+        rows[0, 0], rows[1:, 0] = values.ravel() * amplitude, logarithmic
+        rows[1:] *= rows[0]
         shifts, ramp = band.shifts, np.ones(1, complex)
         if space.family.delay:
             ramp = np.exp(-1j * terms[-1] * shifts)
@@ -88,5 +98,5 @@ class ElementView(View):
                 order = interpolation_order(float(np.abs(excess).max() * np.ptp(shifts) / 2), self.tolerance) + 1
                 shifts, interpolation = band.basis(order)
                 ramp = ramp[:, None] * interpolation
-            rows = rows * phasors(np.multiply.outer(excess.astype(real), (-shifts).astype(real)))[:, None, :]
-        return rows.reshape(*values.shape, -1, len(shifts)), shifts, ramp
+            rows = rows * phasors(np.multiply.outer((-shifts).astype(real), excess.astype(real)))
+        return rows.reshape(-1, len(shifts), *values.shape), shifts, ramp
