@@ -16,6 +16,7 @@ from xlsim.estimators.gridless.detection.forms import make_view
 from xlsim.estimators.gridless.detection.lines import coarse_shape
 from xlsim.estimators.gridless.detection.peaks import DEFAULT_MAX_PATHS
 from xlsim.estimators.gridless.detection.scan import AFFORDABLE_SCAN, scan_size
+from xlsim.estimators.gridless.detection.spheres import MOST_ENTRIES
 from xlsim.estimators.gridless.paths.settling import tolerance_for
 from xlsim.estimators.gridless.solver import Solver
 from xlsim.estimators.gridless.waves.space import WaveSpace
@@ -88,6 +89,7 @@ class Gridless(Method[GridlessOptions]):
             return needed + sum(scan_bytes(end, *coarse_shape(end, space.min_distance)) for end in ends)
         # A wave and its derivatives are held at the antennas for a dozen frequencies or so.
         needed += entries * space.family.size * (64 + 24.0 * min(system.subcarriers, 12))
+        needed += 0 if space.is_two_ended else 48 * MOST_ENTRIES
         return needed + 32 * max(scan_size(space, space.min_distance), AFFORDABLE_SCAN)
 
 

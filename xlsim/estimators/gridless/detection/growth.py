@@ -43,27 +43,6 @@ def reach(space: WaveSpace) -> float:
     return float(max(space.coupling_phases.max() / FLAT_COUPLING, curvature / MOST_CURVATURE, 1e-9))
 
 
-def osculating_spheres(space: WaveSpace, terms: Reals) -> list[Wave]:
-    """For a source within an aperture or so of the only array, whose wave a parabola matches in one part alone.
-
-    Each sphere has the parabola's slope and curvature at one place along the array.
-    """
-    if space.is_two_ended or not space.family.curvatures:
-        return []
-    end, offsets = next(pair for pair in zip(space.family.ends, space.offsets, strict=True) if pair[0].direction)
-    bend, corner, spheres = end.sign * terms[end.curvature[0]], np.abs(offsets).max(axis=0), []
-    for shares in itertools.product((-0.7, 0, 0.7), repeat=len(corner)) if 8 * bend * corner.max() > 1 else ():
-        slope = end.sign * terms[list(end.direction)] + 2 * bend * corner * shares
-        if (across := 1 - slope @ slope) > 0:
-            distance = (1 - slope @ slope / len(slope)) / (2 * bend)
-            source = corner * shares - distance * slope
-            inverse = (source @ source + across * distance**2) ** -0.5
-            spheres.append(
-                Wave(space.spherical, np.r_[-end.sign * inverse * source, inverse, terms[list(space.family.delay)]])
-            )
-    return spheres
-
-
 def patches(space: WaveSpace) -> list[Patch]:
     """Ever larger central parts of the arrays, or their tiles."""
 

@@ -1,14 +1,13 @@
 """From the strongest peak of a residual to a path that is fitted alone."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from xlsim.estimators.gridless.detection.forms import make_grid
-from xlsim.estimators.gridless.detection.growth import osculating_spheres, patches
+from xlsim.estimators.gridless.detection.growth import grown_path, patches
 from xlsim.estimators.gridless.detection.scan import false_alarm_threshold
 from xlsim.estimators.gridless.paths.evidence import Evidence
 from xlsim.estimators.gridless.paths.lobes import Copies, slipped
-from xlsim.estimators.gridless.paths.reporting import is_physical
 from xlsim.estimators.gridless.profiles.reshaping import with_free_gain
 from xlsim.estimators.gridless.waves.fitting import Fit, refine
 from xlsim.estimators.gridless.waves.space import WaveSpace
@@ -21,6 +20,8 @@ DEFAULT_MAX_PATHS = 24
 EFFORT_PER_PATH = 250
 # An outer product captures most of a wave whose coupling stays below this many radians at the corners.
 MILD_COUPLING = 4.0
+# If the first path takes less than this share of the signal, a near one may be too smeared to lead.
+SMEARED = 0.35
 # About this many paths are expected to be weaker than the weakest clear one, spread evenly in energy below it.
 WEAKER_PATHS = 4.0
 # However strong the clear paths are, this many are expected in each noise variance of energy near the threshold.
@@ -97,11 +98,8 @@ class PeakFinder:
         # A strong path needs only a rough fit at first, but a weak one must show its full energy.
         enough = min(max(peak.captured / 50, noise / 2), 10 * noise)
         fit = with_free_gain(fit, is_shared=not known) if peak.is_free else refine(fit, enough)
-        if spheres := osculating_spheres(search.space, fit.seen[0].terms):
-            tried = (
-                refine(fit.with_waves([replace(each, profiles=fit.waves[0].profiles)]), enough) for each in spheres
-            )
-            fit = min(*tried, fit, key=lambda each: (not is_physical(search.space, each.seen[0]), each.cost))
+        if not known and fit.energies[0] < SMEARED * self._evidence.excess(misfit):
+            fit = grown_path(search.patches, fit)
         fit = slipped(search.copies.best(fit) if search.copies.exist_for(fit.seen[0]) else fit)
         if misfit - fit.cost <= self._needed(fit.misfit, known, threshold):
             return None

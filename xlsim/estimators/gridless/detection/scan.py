@@ -1,20 +1,22 @@
 """The strongest peak in a residual, on any arrays and band.
 
 Energy summed over the subcarriers makes a shortlist, end by end. An FFT over delay then adds the subcarriers
-coherently, which finds paths too weak to lead that list.
+coherently, which finds paths too weak to lead that list. With one array alone, near spheres join the shortlist.
 """
 
 import math
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from xlsim.estimators.gridless.detection.lattice_scan import LatticeScan, curvature_count, lattice_shape
+from xlsim.estimators.gridless.detection.spheres import SphereScan
 from xlsim.estimators.gridless.waves.space import WaveSpace
 from xlsim.estimators.gridless.waves.view import BAND, RX, TX, View, along
 from xlsim.physics.blocks import Beamformer
 from xlsim.physics.metrics import energy
-from xlsim.physics.ndarrays import Complexes, Indices, Reals
+from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.search.line.sensing import strongest
 from xlsim.search.precision import squared_magnitude, to_single
 
@@ -95,6 +97,7 @@ class ScanGrid:
             for axis in axes
         }
         self.nearest = nearest_affordable(space)
+        self.spheres = SphereScan(space, axes[0], self.scans[axes[0]].directions) if len(axes) == 1 else None
         self.cells = space.band.resolved if space.family.delay else 1.0
         for axis, scan in self.scans.items():
             antennas, dimensions = space.offsets[axis].shape
@@ -117,7 +120,7 @@ class ScanDetector:
         space, data = self._grid.space, to_single(residual).reshape(view.shape)
         if response := view.shared[BAND]:
             data = data * (response.values.conj() / np.sqrt(np.mean(np.abs(response.values) ** 2))).astype(np.complex64)
-        atoms, correlations = self._shortlist(data, max(distance, self._grid.nearest))
+        terms_of, correlations = self._shortlist(data, distance)
         delays: Reals = np.zeros(1)
         # With a free gain, each subcarrier adds its own energy, and costs two noise variances.
         level, free = self._wave_energy / data.size, view.shape[BAND] * np.vecdot(correlations, correlations).real
@@ -130,32 +133,35 @@ class ScanDetector:
         is_free = free.max() - 2 * view.shape[BAND] * level > FREE_GAIN * scores[best, delay]
         if is_free:
             best, delay = int(free.argmax()), int(scores[free.argmax()].argmax())
-        terms = np.zeros(space.family.size)
+        terms = terms_of(best)
         terms[list(space.family.delay)] = delays[delay]
-        for (axis, scan), chosen in zip(self._grid.scans.items(), atoms, strict=True):
-            end = space.family.ends[axis]
-            direction, curvature = scan.parameters(int(chosen[best]))
-            terms[list(end.direction)] = direction
-            terms[list(end.curvature)] = [curvature * (i == j) for i, j in end.pairs]
         return (
             terms,
             float(free[best] if is_free else scores[best, delay]) * energy(residual) / self._wave_energy,
             is_free,
         )
 
-    def _shortlist(self, data: Complexes, distance: float) -> tuple[list[Indices], Complexes]:
-        """Candidates' atoms at each scanned end, and their correlations, shape (candidates, subcarriers)."""
-        scans = list(self._grid.scans.items())
+    def _shortlist(self, data: Complexes, nearest: float) -> tuple[Callable[[int], Reals], Complexes]:
+        """What gives a candidate's terms, and the candidates' correlations, shape (candidates, subcarriers)."""
+        scans, distance = list(self._grid.scans.items()), max(nearest, self._grid.nearest)
         for axis in (TX, RX):
             if len(scans) < 2 or axis == scans[0][0]:
                 data = along(axis, self._beams[axis], data, adjoint=True)
         if not scans:
-            return [], data.reshape(1, -1)
+            return lambda _: self._terms(), data.reshape(1, -1)
         (axis, first), count = scans[0], SHORTLIST if data.shape[BAND] > 1 else 1
         spectra = first.spectra(data.transpose(BAND, 1 - axis, axis), first.curvatures(distance))
         if len(scans) == 1:
             atoms = strongest(first.energies(spectra, False)[0], count)
-            return [atoms], first.correlations(spectra, atoms)[:, :, 0]
+            correlations, spheres = first.correlations(spectra, atoms)[:, :, 0], self._grid.spheres
+            if spheres and nearest < spheres.farthest:
+                near = spheres.correlations(data.reshape(-1, data.shape[BAND]))
+                chosen = strongest(np.vecdot(near, near).real, count)
+                return (
+                    lambda at: spheres.terms(chosen[at - len(atoms)]) if at >= len(atoms) else self._terms(atoms[at]),
+                    np.vstack([correlations, near[chosen]]),
+                )
+            return lambda at: self._terms(atoms[at]), correlations
         axis, second = scans[1]
         per_atom = len(second.directions) * second.curvatures(distance) * data.shape[BAND]
         atoms = strongest(
@@ -166,4 +172,15 @@ class ScanDetector:
         spectra = second.spectra(spread.transpose(BAND, 1 - axis, axis), second.curvatures(distance))
         energies = second.energies(spectra, True)
         batch, others = np.divmod(strongest(energies.ravel(), count), energies.shape[1])
-        return [atoms[batch], others], second.correlations(spectra, others, batch)[:, :, 0]
+        correlations = second.correlations(spectra, others, batch)[:, :, 0]
+        return lambda at: self._terms(atoms[batch[at]], others[at]), correlations
+
+    def _terms(self, *atoms: int) -> Reals:
+        """Of one atom at each scanned end, with no delay."""
+        family = self._grid.space.family
+        terms = np.zeros(family.size)
+        for (axis, scan), atom in zip(self._grid.scans.items(), atoms, strict=True):
+            end, (direction, curvature) = family.ends[axis], scan.parameters(atom)
+            terms[list(end.direction)] = direction
+            terms[list(end.curvature)] = [curvature * (i == j) for i, j in end.pairs]
+        return terms

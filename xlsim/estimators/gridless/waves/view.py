@@ -65,7 +65,8 @@ def first_wave(space: WaveSpace, terms: Reals) -> Wave:
     """The model that a new path starts with. One array alone sees every source as a sphere."""
     model = space.coupled
     if not space.is_two_ended:
-        model = space.spherical if np.sum(terms[space.family.directions] ** 2) < NEAR_ENDFIRE else space.point
+        is_ranged = terms[space.family.inverse_range] or np.sum(terms[space.family.directions] ** 2) < NEAR_ENDFIRE
+        model = space.spherical if is_ranged else space.point
     return Wave(model, model.nearest(terms))
 
 
