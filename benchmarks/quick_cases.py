@@ -14,6 +14,7 @@ from benchmarks.accuracy import ONE_PATH, PANELS
 from xlsim.physics.observation import observe
 from xlsim.scorecard.suite import CASES
 
+SECOND_SUITE = Path(__file__).parents[1] / "configs" / "suite"
 USER = {"antennas": 1}
 ORTHOGONAL = {"pilots.design": "orthogonal"}
 # Trials at each SNR; fewer where they take long.
@@ -89,10 +90,23 @@ def scorecard():
             yield f"card/{case.name}/{snr}", simulated(trials, case.scenario, snr=snr, **case.settings)
 
 
+def uplinks():
+    """Laws of the second suite. These seeds and receivers are never scored."""
+    for name in ("cdl-uplink", "dense-room", "comb-pilots", "raytraced-uplink"):
+        settings = {"pilots.fixed": False}
+        if name == "raytraced-uplink":
+            settings |= {"channel.receivers": "0:137:11", "channel.training_receivers": None}
+        for snr in (0, 10, 20):
+            yield f"uplink/{name}/{snr}", simulated(12, str(SECOND_SUITE / f"{name}.yaml"), snr=snr, **settings)
+
+
 def sharp():
     yield "sharp/paper/-10", simulated(60, snr=-10)
     yield "sharp/paper/30", simulated(30, snr=30)
     yield "sharp/16-beams/10", simulated(40, beams=16)
+    for label, wide in (("narrow", band(1)), ("wide", band(8))):
+        system = {"rx": {"antennas": 128, "beams": 64}, "tx": USER, **wide}
+        yield f"sharp/6-paths-{label}/20", simulated(30, snr=20, system=system, paths=6, **{"channel.kappa": 0})
     yield "sharp/8-paths/10", simulated(20, paths=8)
     yield "sharp/5-m/10", simulated(20, distance=5)
     yield "sharp/panels/10", simulated(10, **PANELS)
@@ -201,5 +215,6 @@ def recordings(folder):
 
 
 def all_cases(folder=None):
-    groups = [scorecard(), sharp(), hard(), wrong(), dense(), clusters(), near(), recordings(folder) if folder else ()]
+    groups = [scorecard(), uplinks(), sharp(), hard(), wrong(), dense(), clusters(), near()]
+    groups += [recordings(folder)] if folder else []
     return {name: case for group in groups for name, case in group}

@@ -1,5 +1,7 @@
 """The general forms against literal ones."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from tests.links import complex_normal
 from xlsim.estimators.gridless.detection.forms import make_view
 from xlsim.estimators.gridless.detection.lattice_scan import LatticeScan
 from xlsim.estimators.gridless.profiles.equations import equations
+from xlsim.estimators.gridless.remainder import one_cluster
 from xlsim.estimators.gridless.remainder.beamspace import Beamspace
 from xlsim.estimators.gridless.remainder.cell_map import cell_map
 from xlsim.estimators.gridless.remainder.dense import delay_profile, flat_profile
@@ -142,3 +145,24 @@ def test_the_scan_correlates_with_each_atoms_own_wave(sign, bandwidth, least_mat
         assert scan.energies(spectra, False)[0, atom] == pytest.approx(
             np.sum(np.abs(matches * len(offsets)) ** 2), rel=1e-4
         )
+
+
+def test_one_clusters_mean_and_evidence_are_those_of_the_literal_mixture(monkeypatch):
+    line = {"rx": {"antennas": 16, "beams": 8}, "tx": {"antennas": 1}}
+    system = xlsim.draw_trial(xlsim.Scenario(system=line)).observation.system
+    [axis], rng, noise = Beamspace(WaveSpace(system, 10)).axes, np.random.default_rng(3), 4.0
+    beams, cells = rng.standard_normal((8, 16, 2)) @ [1, 1j], len(axis.distances)
+    seen = beams @ axis.waves
+    data = seen[:, 5] + seen[:, 6] + rng.standard_normal((8, 2)) @ [1, 1j]
+    likelihoods, means = [], []
+    for spread, centre in itertools.product(one_cluster.SPREADS, range(cells)):
+        R = (axis.waves * np.exp(-np.sqrt(2) * np.roll(axis.distances, centre) / spread)) @ axis.waves.conj().T
+        R *= (np.linalg.norm(data) ** 2 - 8 * noise) / np.trace(beams @ R @ beams.conj().T).real
+        C = beams @ R @ beams.conj().T + noise * np.eye(8)
+        likelihoods.append(np.exp(-np.vdot(data, np.linalg.solve(C, data)).real) / np.linalg.det(C).real)
+        means.append(R @ beams.conj().T @ np.linalg.solve(C, data))
+
+    monkeypatch.setattr(one_cluster, "CENTRES", cells)
+    cost, mean, _ = one_cluster.one_cluster(axis, seen, data, noise)
+    assert cost == pytest.approx(-np.log(np.mean(likelihoods)), abs=1e-3)
+    assert axis.waves @ mean == pytest.approx(np.average(means, 0, likelihoods), abs=1e-3)

@@ -1,13 +1,13 @@
 """Everything that was found, and the `Estimate` that it makes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from xlsim.estimators.gridless.paths.reporting import fitted_paths, is_physical
 from xlsim.estimators.gridless.waves.fitting import Fit
-from xlsim.estimators.gridless.waves.view import View
+from xlsim.estimators.gridless.waves.view import RX, TX, View, along
 from xlsim.estimators.protocol import Estimate
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Reals
@@ -18,17 +18,17 @@ class Explanation:
     """In the search's units. Channels have the shape (rx antennas, tx antennas, wanted subcarriers).
 
     Attributes:
-        fit, gains, levels: The paths, or None; their gains; and the variance of all else where each lies.
         remainder: None if there is none.
         error: The expected squared error.
+        fit, gains, levels: The paths, or None; their gains; and the variance of all else where each lies.
     """
 
     view: View
-    fit: Fit | None
-    gains: Complexes
-    levels: Reals
     remainder: Complexes | None
     error: float
+    fit: Fit | None = None
+    gains: Complexes = field(default_factory=lambda: np.zeros(0, complex))
+    levels: Reals = field(default_factory=lambda: np.zeros(0))
 
     @cached_property
     def in_paths(self) -> Complexes:
@@ -43,8 +43,13 @@ class Explanation:
 
     def estimate(self, scale: float, limit_reached: bool) -> Estimate:
         """With the observation's axes, and times `scale`."""
+        beams = self.view.rx, self.view.tx
+        blind = [axis for axis in (RX, TX) if self.view.shape[axis] == 1 < beams[axis].blocks.shape[2]]
 
         def turned(values: Complexes) -> Complexes:
+            # One beam cannot tell directions apart, so only what it sees of its array is more than a guess.
+            for axis in blind:
+                values = along(axis, beams[axis], along(axis, beams[axis], values), adjoint=True)
             return np.multiply(values.transpose(2, 0, 1) if values.shape[2] > 1 else values[:, :, 0], scale, order="C")
 
         channel, listed, remainder = self.channel, self.in_paths, self.remainder
@@ -53,12 +58,11 @@ class Explanation:
             remainder = channel - listed
         in_paths, in_remainder = energy(listed), 0.0 if remainder is None else energy(remainder)
         parts = in_paths + in_remainder
+        forecast = self.error / ((energy(channel) if in_remainder else in_paths) + self.error) if parts else 1.0
         return Estimate(
             turned(channel),
             fitted_paths(self.fit, scale * self.gains, self.levels) if self.fit else (),
-            predicted_nmse=self.error / ((energy(channel) if in_remainder else in_paths) + self.error)
-            if parts
-            else 1.0,
+            predicted_nmse=max([forecast, *(1 - 1 / channel.shape[axis] for axis in blind)]),
             path_share=in_paths / (parts or 1),
             remainder_share=in_remainder / (parts or 1),
             limit_reached=limit_reached,

@@ -14,8 +14,9 @@ from xlsim.physics.ndarrays import Complexes, Reals
 
 # Double precision resolves misfits down to about this share of the measurements' energy, per measurement.
 NOISE_FLOOR = 1e-10
-# With this many measurements, the residual's level is known well enough to overrule a smaller stated noise.
-TRUSTED_MEASUREMENTS = 1024
+# Up to this many measurements, the residual cannot overrule a smaller stated noise. Paths and clusters are then hard to
+# tell apart, too, and cheap enough for both to be tried.
+FEW_MEASUREMENTS = 1024
 # A path takes about this many complex measurements' worth of noise out of the residual.
 PER_PATH = 3
 # Standard deviations by which an energy must pass the noise to be more than noise.
@@ -37,7 +38,7 @@ class Evidence:
     def __init__(self, measurements: Complexes, stated_noise: float | None, threshold: float) -> None:
         self.size, self.total = measurements.size, energy(measurements)
         self.least_noise = NOISE_FLOOR * self.total / self.size
-        self.stated_noise, self.threshold = stated_noise, threshold
+        self.stated_noise, self.threshold, self.is_small = stated_noise, threshold, self.size <= FEW_MEASUREMENTS
 
     def measured_noise(self, misfit: float, paths: int) -> float:
         return max(misfit / max(self.size - PER_PATH * paths, self.size / 4), self.least_noise)
@@ -51,11 +52,11 @@ class Evidence:
         measured = self.measured_noise(misfit, paths)
         if self.stated_noise is None:
             return measured
-        return max(self.stated_noise, measured * min(1, self.size / TRUSTED_MEASUREMENTS))
+        return max(self.stated_noise, measured * min(1, self.size / FEW_MEASUREMENTS))
 
-    def excess(self, misfit: float, soaked: float = 0.0) -> float:
+    def excess(self, misfit: float, soaked: float = 0.0, deviations: float = EXCESS) -> float:
         """The part of a misfit that the stated noise cannot account for, if a fit has `soaked` up some of that."""
-        return misfit - (self.size - soaked + EXCESS * math.sqrt(self.size)) * (self.stated_noise or 0)
+        return misfit - (self.size - soaked + deviations * math.sqrt(self.size)) * (self.stated_noise or 0)
 
     def prefers(self, fit: Fit, rival: Fit | None) -> bool:
         """Whether `fit` has the lower penalised cost. None stands for no path at all."""
@@ -70,7 +71,9 @@ class Evidence:
         """The price of the paths in nats, against accounts of other kinds. Strong ones take more digits to describe."""
         paid = [self.threshold + sum(each.price for each in wave.profiles if each) for wave in fit.waves]
         digits = np.log(np.maximum(strengths / paid, 1))
-        return self._price(fit) + float(digits @ [soaked_noise(wave) for wave in fit.waves])
+        # Gains are expected to be of the measurements' size. Far larger ones cancel, or lie where the beams are blind.
+        sizes = energy(fit.gains) * self.size / self.total
+        return self._price(fit) + sizes + float(digits @ [soaked_noise(wave) for wave in fit.waves])
 
     def _score(self, fit: Fit, noise: float) -> float:
         return fit.misfit / noise + (fit.cost - fit.misfit) / fit.noise + self._price(fit)

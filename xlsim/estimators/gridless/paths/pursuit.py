@@ -57,7 +57,7 @@ class Pursuit:
     """One trial's search.
 
     Args:
-        is_outdone: Whether clusters alone explain the measurements better than a fit can, with any further paths.
+        is_outdone: Whether clusters alone explain the measurements better than a fit can, with so many more paths.
     """
 
     def __init__(
@@ -76,10 +76,13 @@ class Pursuit:
 
     def run(self) -> Paths:
         best, refused, peak = None, set[str](), self.finder.highest(self._view, self._measurements)
+        is_plain = True
         starts: dict[str, Fit]
         while not self._view.effort.is_spent:
             # Choose: a change to the known paths, or else new ones.
             path = self.finder.path(peak, len(best.seen) if best else 0)
+            if best and path and self._is_hopeless(best, path, is_plain):
+                return Paths(best, "diffuse", peak, True)
             if not (starts := changes(best, path, self._evidence, refused, self._search.max_paths) if best else {}):
                 more, peak, ending = self._with_new_paths(best, path, peak)
                 if ending or not more:
@@ -101,9 +104,13 @@ class Pursuit:
             if any(name.startswith("shared") for name in starts):
                 self._rays.clear()
             peak, is_plain = self._next_peak(best, peak), "paths" in starts and not self._rays
-            if not is_plain and self.finder.may_reach(peak, len(best.seen)) and self._is_outdone(best, peak.captured):
-                return Paths(best, "diffuse", peak, True)
         return Paths(best, "limit", peak, bool(self._rays))
+
+    def _is_hopeless(self, fit: Fit, path: Fit, is_plain: bool) -> bool:
+        """Whether clusters outdo the paths. They are not tried against a lone path, or a few that come plainly."""
+        # Each path that is taken out leaves a lower peak, so more are needed than its ratio to what is left.
+        more = max(self._evidence.excess(fit.misfit) / float(path.energies[0]), 1) ** 2
+        return len(fit.seen) > 1 and (more > MOST_RAYS or not is_plain) and self._is_outdone(fit, more)
 
     def _next_peak(self, fit: Fit, last: Peak) -> Peak:
         """If the last was too low, a residual that settling has hardly changed has no new one to show."""
@@ -115,12 +122,15 @@ class Pursuit:
     def _with_new_paths(self, fit: Fit | None, path: Fit | None, peak: Peak) -> tuple[Fit | None, Peak, Ending | None]:
         """With `path` and further peaks, until one may be a misfit; the next peak; and the ending, if this is one."""
         seen, added, ending = fit.seen if fit else [], None, None
+        known = len(seen)
         while path:
             path = self._uncrowded(path, seen)
             if ending := self._ending(path, seen):
                 break
             seen, added, peak = [*seen, *path.seen], path, self.finder.highest(path.view, path.residual)
-            is_doubtful = self.finder.may_reach(peak, len(seen)) and self._may_be_misfit(peak, seen)
+            # Settling costs as the square of the paths, so it waits for a quarter more of them.
+            may_pause = len(seen) >= known + known // 4 and self.finder.may_reach(peak, len(seen))
+            is_doubtful = may_pause and self._may_be_misfit(peak, seen)
             path = None if is_doubtful or self._view.effort.is_spent else self.finder.path(peak, len(seen))
         if not added:
             return fit, peak, ending or "noise"

@@ -20,8 +20,6 @@ SAME_LEVEL = 0.8
 ACCURACY, COARSEST_TOLERANCE = 0.1, 1e-3
 # Profiles and paths take turns until a round gains fewer noise variances than this.
 PROFILE_GAIN = 2.0
-# Removal costs are optimistic, so only a path whose cost is within this factor of the threshold can be needless.
-REMOVAL_MARGIN = 1.5
 
 
 def tolerance_for(relative_noise: float) -> float:
@@ -101,7 +99,8 @@ class Settler:
             return fit if self._evidence.prefers(fit, None) else None
         costs = removal_costs(fit)
         for index in np.argsort(costs).tolist():
-            if costs[index] > REMOVAL_MARGIN * self._evidence.threshold * fit.noise or fit.view.effort.is_spent:
+            # These costs are optimistic, so a path whose cost passes the threshold is needed.
+            if costs[index] > self._evidence.threshold * fit.noise or fit.view.effort.is_spent:
                 break
             reduced = refine(fit.replaced(index, []), fit.noise / 2)
             if self._evidence.prefers(reduced, fit):

@@ -1,8 +1,9 @@
 """Accounts of the measurements: given paths, or none, with a remainder."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from xlsim.estimators.gridless.explanation import Explanation
 from xlsim.estimators.gridless.paths.evidence import NOISE_FLOOR, Evidence
 from xlsim.estimators.gridless.paths.reporting import shrunk_gains, soaked_noise, total_soaked
 from xlsim.estimators.gridless.paths.settling import FINE
-from xlsim.estimators.gridless.remainder.beamspace import Beamspace
-from xlsim.estimators.gridless.remainder.cell_map import cell_map
+from xlsim.estimators.gridless.remainder.beamspace import SHORT_AXIS, Beamspace
+from xlsim.estimators.gridless.remainder.cell_map import CellMap, cell_map
 from xlsim.estimators.gridless.remainder.clusters import MOST_STEPS, SOLVED, Remainder, learn_clusters
 from xlsim.estimators.gridless.remainder.dense import Dense, delay_profile, flat_profile, strongest_delay
 from xlsim.estimators.gridless.remainder.eigenbeams import Eigenbeams
+from xlsim.estimators.gridless.remainder.one_cluster import one_cluster
 from xlsim.estimators.gridless.remainder.posterior import Weighting, posterior_mean
 from xlsim.estimators.gridless.waves.band import Band
 from xlsim.estimators.gridless.waves.fitting import Fit, refine
@@ -28,23 +30,25 @@ from xlsim.search.precision import squared_magnitude
 SINGLE_FLOOR = 1e-8
 # Beyond this many subcarriers a profile over delay takes too long, and the dense part stays flat.
 MOST_SUBCARRIERS = 1024
+# A single cluster is worked out exactly for up to this many measurements, and gains up to this SNR.
+MOST_EXACT, NEAR_NOISE = 64, 30.0
 # Where cells take under this share of the data, a white part under this share of the noise is mostly still being
 # learned away. So much of it is real.
 FEW_CELLS, LINGERING, LINGERING_REAL = 0.1, 0.2, 0.4
 # Nats that a white part must gain where noise or paths could do without it.
 WHITE_PRICE = 3.0
-# Powers learned from the same data make the posterior too sure: by a factor, over a power of the share of H left free.
-OVERCONFIDENCE, OVERCONFIDENCE_POWER = 1.1, 3.3
+# Powers learned from the same data make the posterior too sure: by a factor for each further axis of the grid, over a
+# power of the share of H that is left free.
+OVERCONFIDENCE, OVERCONFIDENCE_POWER = 1.2, 3.3
 
 
 @dataclass(frozen=True)
 class Account:
     """`cost` is the negative logarithm of its evidence, and `price` the part that offsets what chance would gain."""
 
-    leftover: "Leftover"
-    remainder: Remainder
     cost: float
     price: float
+    explain: Callable[[], Explanation]
 
 
 def _in_basis(dense: Dense, data: Complexes) -> Complexes:
@@ -54,9 +58,17 @@ def _in_basis(dense: Dense, data: Complexes) -> Complexes:
 class Leftover:
     """What the paths of a `fit` leave, in turned beams, and in units in which single precision holds it."""
 
-    def __init__(self, grid: Beamspace, view: View, measurements: Complexes, fit: Fit | None, evidence: Evidence):
+    def __init__(
+        self,
+        grid: Beamspace,
+        view: View,
+        beams: Eigenbeams,
+        measurements: Complexes,
+        fit: Fit | None,
+        evidence: Evidence,
+    ) -> None:
         self._grid, self._view, self._measurements, self.fit, self._evidence = grid, view, measurements, fit, evidence
-        self._beams, residual = Eigenbeams(view), fit.residual if fit else measurements
+        self._beams, residual = beams, fit.residual if fit else measurements
         self._unit = max(energy(residual), NOISE_FLOOR * evidence.total) / residual.size
         self._data, gains = self._beams.turned(residual) / math.sqrt(self._unit), self._beams.gains
         self._waves, self._free = self._directions()
@@ -65,10 +77,9 @@ class Leftover:
         floor = max(SINGLE_FLOOR, evidence.least_noise / self._unit)
         # The beams' colour can show a stated noise to be wrong, unless fitted gain errors have made that colour.
         may_overrule = bool(stated) and not any(view.shared[:BAND])
-        choices = [
-            flat_profile(gains, self._data, stated, floor, WHITE_PRICE if fit or stated is None else 0, may_overrule)
-        ]
-        self._floor = floor if stated is None or choices[0].noise != max(stated, floor) else 0.0
+        price = WHITE_PRICE if fit or stated is None else 0
+        self._flat = flat_profile(gains, self._data, stated, floor, price, may_overrule)
+        self._floor = floor if stated is None or self._flat.noise != max(stated, floor) else 0.0
         self._delays: Reals = np.zeros(1)
         self._cell_delays: Reals = self._delays
         if view.shape[BAND] > 1:
@@ -77,9 +88,15 @@ class Leftover:
             self._delays, self._cell_delays = (
                 band.delays(count, strongest) for count in (2 * round(band.cells), grid.delays)
             )
-        if 1 < view.shape[BAND] <= MOST_SUBCARRIERS:
-            choices.append(delay_profile(choices[0], gains, self._data, self._ramps(view.space.band), self._floor))
-        self._flat, self._dense = choices[0], min(choices, key=lambda dense: dense.cost(gains, self._data))
+
+    @cached_property
+    def _dense(self) -> Dense:
+        """Flat, or with a profile over delay if that pays."""
+        if not 1 < self._view.shape[BAND] <= MOST_SUBCARRIERS:
+            return self._flat
+        gains = self._beams.gains
+        shaped = delay_profile(self._flat, gains, self._data, self._ramps(self._view.space.band), self._floor)
+        return min(self._flat, shaped, key=lambda dense: dense.cost(gains, self._data))
 
     @cached_property
     def dense(self) -> Account:
@@ -94,13 +111,31 @@ class Leftover:
         """With clusters too, if any show."""
         if not self._grid.axes:
             return None
-        ramps = self._response(self._view.space.band)[:, None] * self._view.space.band.ramps(self._cell_delays)
-        self._cells = cell_map(self._grid, self._beams, ramps.astype(np.complex64))
         data = _in_basis(self._flat, self._data)
         learned = learn_clusters(self._grid, self._cells, self._beams.gains, self._flat, data, self._free, self._floor)
         return self._account(learned) if learned else None
 
-    def explanation(self, remainder: Remainder) -> Explanation:
+    @cached_property
+    def one_cluster(self) -> Account | None:
+        """With a single cluster in place of the paths and the dense part, on a small line near a known noise."""
+        axes, evidence = self._grid.axes, self._evidence
+        is_short_line = len(axes) == 1 and axes[0].owner != BAND and len(axes[0].distances) <= SHORT_AXIS
+        is_near_noise = evidence.excess(evidence.total, deviations=2) > 0 and self._flat.noise * NEAR_NOISE > 1
+        if self._floor or evidence.size > MOST_EXACT or not (is_short_line and is_near_noise):
+            return None
+        units = np.eye(self._data.size, dtype=np.complex64)
+        seen = np.array([self._cells.adjoint(unit) for unit in units], complex).conj()
+        cost, mean, error = one_cluster(axes[0], seen, self._data.ravel(), self._flat.noise)
+        channel = math.sqrt(self._unit) * self._grid.at_antennas(mean, np.ones(0, complex))
+        result = Explanation(self._view, channel, self._unit * error * channel.size)
+        return Account(cost + self._data.size * math.log(self._unit), 0.0, lambda: result)
+
+    @cached_property
+    def _cells(self) -> CellMap:
+        ramps = self._response(self._view.space.band)[:, None] * self._view.space.band.ramps(self._cell_delays)
+        return cell_map(self._grid, self._beams, ramps.astype(np.complex64))
+
+    def _explanation(self, remainder: Remainder) -> Explanation:
         view, fit, gains, noise = self._view, self.fit, np.zeros(0, complex), remainder.dense.noise * self._unit
         error, data, levels = self._error(remainder), self._data, np.zeros(0)
         if fit:
@@ -114,7 +149,7 @@ class Leftover:
             gains = shrunk_gains(fit)
             data = self._beams.turned(self._measurements - synthesis(fit.seen, gains)) / math.sqrt(self._unit)
         rest = self._channel(remainder, data, self._free[:0], view.space.wanted)
-        return Explanation(view, fit, gains, levels, rest if rest.any() else None, error)
+        return Explanation(view, rest if rest.any() else None, error, fit, gains, levels)
 
     def _account(self, remainder: Remainder) -> Account:
         cost, price = remainder.cost + self._data.size * math.log(self._unit), remainder.price
@@ -123,7 +158,7 @@ class Leftover:
         if self.fit:
             cost += self._evidence.description(self.fit, self._strengths(remainder))
             price += self._evidence.threshold * len(self.fit.seen) + total_soaked(self.fit)
-        return Account(self, remainder, cost, price)
+        return Account(cost, price, partial(self._explanation, remainder))
 
     def _directions(self) -> tuple[Complexes, Complexes]:
         """What each path adds to the data, and what each real parameter does, with unit norm."""
@@ -187,7 +222,7 @@ class Leftover:
         if remainder.spread is not None:
             with_cells = unknown(dense.white + remainder.spread)[0] / len(remainder.spread)
             free = max(1 - remainder.freedom / self._grid.antennas / len(space.band), 1e-3)
-            with_cells *= OVERCONFIDENCE / free**OVERCONFIDENCE_POWER
+            with_cells *= OVERCONFIDENCE ** (len(self._grid.axes) - 1) / free**OVERCONFIDENCE_POWER
             # Knowing of clusters cannot be worse than not knowing.
             with_cells = min(with_cells, unknown(self._dense.levels)[0] / len(space.band))
             error += (with_cells - error / len(space.band)) * len(space.wanted)

@@ -21,8 +21,8 @@ OVERSAMPLINGS = ((1.75, 60_000), (1.3, MOST_CELLS), (1.0, MOST_CELLS))
 PLACES_PER_WAVELENGTH = 32
 # Cells whose waves overlap by less than this, as a plain array's sidelobes do, do not count as sharing their power.
 LEAST_OVERLAP = 0.06
-# Beamwidths over which cells share their evidence, in direction and in delay.
-COUPLING_WIDTH, DELAY_WIDTH = 0.45, 0.35
+# Beamwidths over which cells share their evidence.
+COUPLING_WIDTH = 0.42
 # Along an axis up to this long, a matrix product is the fastest convolution.
 SHORT_AXIS = 512
 
@@ -142,7 +142,7 @@ class Beamspace:
                 break
         delay = [axis for axis in self.axes if axis.owner == BAND]
         self.delays, self.antennas = len(delay[0].overlaps) if delay else 1, system.rx.antennas * system.tx.antennas
-        apart = [axis.distances / (DELAY_WIDTH if axis.owner == BAND else COUPLING_WIDTH) for axis in self.axes]
+        apart = [axis.distances / COUPLING_WIDTH for axis in self.axes]
         kernels = [np.exp(-0.5 * each**2) * (each <= 3) for each in apart]
         self.coupling = Smoother([kernel / kernel.sum() for kernel in kernels])
         self.overlaps, self.delay_overlaps = (Smoother([axis.overlaps for axis in axes]) for axes in (self.axes, delay))

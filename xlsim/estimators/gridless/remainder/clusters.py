@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from xlsim.estimators.gridless.remainder.beamspace import Beamspace
 from xlsim.estimators.gridless.remainder.cell_map import CellMap
@@ -18,7 +19,7 @@ from xlsim.physics.ndarrays import Complexes, Reals
 from xlsim.search.precision import squared_magnitude
 
 # A cell's power shrinks once the data determine less than about this share of it, which empties cells of noise.
-SPARSITY = 0.38
+SPARSITY = 0.4
 # A cell is dropped when its power is below this share of the noise's.
 NEGLIGIBLE = 0.05
 # Learning ends once a round lowers the white level by less than this factor, within the least and most rounds.
@@ -26,7 +27,9 @@ STEADY, LEAST_ROUNDS, MOST_ROUNDS = 0.85, 8, 24
 # A solve ends when a step gains less than this share of the degrees of freedom, or after so many steps.
 SOLVED, MOST_STEPS = 0.01, 20
 # Powers learned from the same data flatter the evidence by this many nats for each degree of freedom.
-FREEDOM_PRICE = 1.3
+FREEDOM_PRICE = 1.4
+# Each further cluster that is this far above the noise pays for its place, as a path does. Otherwise it could be one.
+STRONG, PLACE_PRICE = 30.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -123,7 +126,8 @@ def learn_clusters(
         powers[found] = np.minimum(surprise[found] / crosstalk.information[found] / grid.cells_per_beam / highest, most)
         expected = 1 / (1 / (variances[:, :1] + gains * crosstalk.spread)).mean(axis=1, keepdims=True)
         flat = flat.updated(gains, weighted, np.broadcast_to(expected, data.shape), floor, is_exact=False)
-    price = highest + FREEDOM_PRICE * crosstalk.freedom
+    strong = ndimage.label(powers * crosstalk.norms * grid.cells_per_beam > STRONG)[1]
+    price = highest + FREEDOM_PRICE * crosstalk.freedom + PLACE_PRICE * max(strong - 1, 0)
     cost = float(np.vdot(residual, weighting(residual)).real + np.log(variances).sum()) + crosstalk.log_determinant
     cost += float((squared_magnitude(mean) / np.maximum(powers, 1e-30)).sum()) + price
     return Remainder(flat, cost, price, crosstalk.freedom, crosstalk.spread, prior, mean)

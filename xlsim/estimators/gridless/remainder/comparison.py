@@ -11,15 +11,14 @@ from xlsim.estimators.gridless.explanation import Explanation, averaged
 from xlsim.estimators.gridless.paths.evidence import Evidence
 from xlsim.estimators.gridless.remainder.account import Account, Leftover
 from xlsim.estimators.gridless.remainder.beamspace import Beamspace
+from xlsim.estimators.gridless.remainder.eigenbeams import Eigenbeams
 from xlsim.estimators.gridless.waves.fitting import Fit
 from xlsim.estimators.gridless.waves.view import BAND, PLAIN, RX, TX, View, with_profile
 from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Reals
 
-# With up to this many measurements, paths and cells are hard to tell apart and cheap to try, so both are tried.
-FEW_MEASUREMENTS = 1024
-# Evidence is known only roughly, so accounts this many nats apart are weighted e to 1.
-TEMPERATURE = 3.0
+# Dense multipath has peaks too, so paths are listed only if they do better by this many nats.
+CLEAR = 4.0
 # Lighter accounts are not worth working out.
 LEAST_WEIGHT = 0.02
 
@@ -27,56 +26,53 @@ LEAST_WEIGHT = 0.02
 class Comparison:
     def __init__(self, grid: Beamspace, view: View, measurements: Complexes, evidence: Evidence) -> None:
         self._grid, self._view, self._measurements, self._evidence = grid, view, measurements, evidence
-
-    def _leftover(self, fit: Fit | None) -> Leftover:
-        return Leftover(self._grid, fit.view if fit else self._view, self._measurements, fit, self._evidence)
+        self._leftovers: dict[Fit | None, Leftover] = {}
 
     @cached_property
-    def _pathless(self) -> Leftover:
-        return self._leftover(None)
+    def _plain_beams(self) -> Eigenbeams:
+        return Eigenbeams(self._view)
 
-    def is_outdone(self, fit: Fit, peak: float) -> bool:
-        """Whether clusters cost less than these paths, and as many more like the `peak` as would leave noise."""
+    def eigenbeams(self, view: View) -> Eigenbeams:
+        return Eigenbeams(view) if view.shared[RX] or view.shared[TX] else self._plain_beams
+
+    def leftover(self, fit: Fit | None) -> Leftover:
+        if fit not in self._leftovers:
+            self._leftovers[fit] = self._new_leftover(fit.view if fit else self._view, fit, self._evidence)
+        return self._leftovers[fit]
+
+    def _new_leftover(self, view: View, fit: Fit | None, evidence: Evidence) -> Leftover:
+        return Leftover(self._grid, view, self.eigenbeams(view), self._measurements, fit, evidence)
+
+    def is_outdone(self, fit: Fit, more: float) -> bool:
+        """Whether clusters cost less than dense multipath, and than these paths with `more` that leave only noise."""
         evidence, noise = self._evidence, self._evidence.stated_noise
-        if not noise or evidence.size > FEW_MEASUREMENTS or not (rival := self._pathless.clustered):
+        if not noise or not evidence.is_small or not (rival := self.leftover(None).clustered):
             return False
-        price = evidence.description(fit, fit.energies / noise) + evidence.threshold * max(
-            evidence.excess(fit.misfit) / peak, 1
-        )
-        return evidence.size * (1 + math.log(noise)) + price > rival.cost
+        price = evidence.description(fit, fit.energies / noise) + evidence.threshold * more
+        beats_paths = rival.cost < evidence.size * (1 + math.log(noise)) + price
+        return beats_paths and rival.cost < self.leftover(None).dense.cost - evidence.threshold
 
-    def explanation(self, sharp: Fit | None, others: list[Fit], is_noise: bool) -> Explanation:
-        """From accounts without paths, with the `sharp` ones and clusters, and with `others` and no clusters.
-
-        Args:
-            is_noise: Whether the `sharp` paths leave only what looks like noise.
-        """
-        leftovers = {fit: self._leftover(fit) for fit in dict.fromkeys([sharp, *others]) if fit}
-        rivals: list[Account | None] = [each.dense for each in leftovers.values()]
-        if self._evidence.size <= FEW_MEASUREMENTS or not (sharp or is_noise):
-            rivals.append(self._pathless.clustered)
-        if sharp and not is_noise:
-            rivals.append(leftovers[sharp].clustered)
-            # Through few beams, rays can pass for sharp paths.
-            if self._evidence.size <= FEW_MEASUREMENTS and len(sharp.seen) > 1:
-                strongest = sharp.with_waves([sharp.waves[int(sharp.energies.argmax())]])
-                rivals.append(self._leftover(strongest).clustered)
-        accounts = [self._waveless(others[0] if others else sharp), *filter(None, rivals)]
+    def average(self, accounts: list[Account], fit: Fit | None) -> Explanation:
+        """Of these and of dense multipath alone, which may borrow the `fit`'s common gain over the band."""
+        accounts = [self._waveless(fit), *accounts]
         costs, evidence = self._costs(accounts), self._evidence
         as_noise = evidence.size * (1 + math.log(evidence.total / evidence.size))
         if evidence.stated_noise is None and costs.min() > as_noise - evidence.threshold:
             return self._all_signal()
-        weights = softmax(-costs / TEMPERATURE)
+        # A price is a sum of rough terms, so it blurs the evidence by about its root.
+        weights = softmax(-costs / math.sqrt(1 + accounts[costs.argmin()].price))
         kept = np.flatnonzero(weights > LEAST_WEIGHT)
-        explanations = [accounts[at].leftover.explanation(accounts[at].remainder) for at in kept]
-        return averaged(explanations, weights[kept] / weights[kept].sum())
+        mean = averaged([accounts[at].explain() for at in kept], weights[kept] / weights[kept].sum())
+        if mean.fit and costs[0] < costs.min() + CLEAR and evidence.excess(evidence.total) > 0:
+            return Explanation(self._view, mean.channel, mean.error)
+        return mean
 
     def _waveless(self, fit: Fit | None) -> Account:
-        """Dense multipath alone. It may have the paths' common gain over the band, which owes nothing to geometry."""
-        accounts = [self._pathless.dense]
+        """A gain over the band owes nothing to geometry, so it does not speak for the paths."""
+        accounts = [self.leftover(None).dense]
         if fit and (response := fit.view.shared[BAND]):
             view = self._view.changed(shared=with_profile(PLAIN, BAND, response))
-            accounts.append(Leftover(self._grid, view, self._measurements, None, self._evidence).dense)
+            accounts.append(self._new_leftover(view, None, self._evidence).dense)
         return min(accounts, key=lambda account: account.cost)
 
     def _costs(self, accounts: list[Account]) -> Reals:
@@ -93,8 +89,7 @@ class Comparison:
     def _all_signal(self) -> Explanation:
         """Nothing tells noise from channel, so the data are kept. The forecast says that all may be noise."""
         noiseless = Evidence(self._measurements, 0.0, self._evidence.threshold)
-        signal = Leftover(self._grid, self._view, self._measurements, None, noiseless)
-        explanation = signal.explanation(signal.dense.remainder)
+        explanation = self._new_leftover(self._view, None, noiseless).dense.explain()
         return replace(explanation, error=explanation.error + self._view.unseen)
 
 
