@@ -65,13 +65,16 @@ ESTIMATORS = [
     {"method": "subarray-omp", "label": "reduced", "reduction": True},
     {"method": "asagm-smr-omp", "label": "broadside", "start": "broadside"},
 ]
-ON_ANY_LATTICE = ["p-somp", "far-field-somp", "bpd", "sbl", "lmmse", "genie-lmmse", "genie-ls", "ls", "crb"]
+ON_ANY_LATTICE = ["p-somp", "far-field-somp", "bpd", "sbl", "genie-lmmse", "genie-ls", "ls", "crb"]
 # The releases' own rule. To record a release that lacks the option, list plain "p-sigw".
 ON_ANY_LATTICE += [{"method": "p-sigw", "rule": "spherical"}]
+# The default training takes seconds, so one link pins that.
+BRIEFLY_TRAINED = {"method": "lmmse", "draws": 100}
 SCORED = {
     **dict.fromkeys(("paper", "uswm", "sopm", "pilots", "one transmit antenna"), ESTIMATORS),
-    **dict.fromkeys(("wideband", "panel", "tiles"), ON_ANY_LATTICE),
-    "hard": ["asagm-smr-omp", "omp", "sbl", "lmmse", "genie-lmmse"],
+    "wideband": [*ON_ANY_LATTICE, "lmmse"],
+    **dict.fromkeys(("panel", "tiles"), (*ON_ANY_LATTICE, BRIEFLY_TRAINED)),
+    "hard": ["asagm-smr-omp", "omp", "sbl", BRIEFLY_TRAINED, "genie-lmmse"],
 }
 
 
@@ -134,7 +137,7 @@ def draws(name):
 
 def scores(name):
     with warnings.catch_warnings(action="ignore"):
-        results = xlsim.run(xlsim.Scenario(**DRAWN[name], trials=3, estimators=SCORED[name]))
+        results = xlsim.run(xlsim.Scenario(**DRAWN[name], trials=3, estimators=list(SCORED[name])))
     return dict(zip(results.estimators, results.nmse.tolist(), strict=True))
 
 
