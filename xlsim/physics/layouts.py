@@ -128,7 +128,10 @@ class Layout:
     def _places(self) -> Indices:
         """A number for each antenna, which those at one position share."""
         cells = np.rint(self.coordinates / (TOLERANCE * self.aperture or 1)).astype(int)
-        return np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+        # np.unique on rows is several times slower.
+        order, places = np.lexsort(cells.T[::-1]), np.zeros(len(cells), np.intp)
+        places[order[1:]] = np.diff(cells[order], axis=0).any(axis=1).cumsum()
+        return places
 
     @cached_property
     def is_dual_polarised(self) -> bool:

@@ -1,6 +1,7 @@
 """What an array's positions along one axis say about directions that it confuses."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -40,6 +41,13 @@ class Lobe:
 
 def nearest_lobe(phases: Reals) -> Lobe | None:
     """For antennas with these radians per unit of direction cosine."""
+    return _nearest_lobe(tuple(phases.tolist()))
+
+
+@lru_cache(maxsize=64)
+def _nearest_lobe(listed: tuple[float, ...]) -> Lobe | None:
+    """A sweep's points, and each array's patches, ask for the same axes again and again."""
+    phases = np.array(listed)
     places, counts = np.unique(phases.round(6), return_counts=True)
     fine, period = 2 * np.pi / np.ptp(places) / FINENESS, 2 * np.pi / float(np.median(np.diff(places)))
     steps = fine * np.arange(1, min(int(2 * VISIBLE / fine) + 2, MOST_POINTS))
