@@ -96,6 +96,12 @@ def test_without_structure_it_does_as_well_as_a_linear_estimate(change, settings
     assert score(drawn) < score(drawn, "lmmse", covariance="white") + 0.3
 
 
+def test_a_channel_of_low_rank_does_not_overrule_a_true_noise_variance():
+    link = scenario(snr=40, seed=2026, **sized(64, 64, 16, 16))
+    drawn = [foreign.observed(link, number, foreign.shuffled) for number in range(4)]
+    assert score(drawn) < score(drawn, "ls") + 0.3
+
+
 def test_an_understated_noise_is_not_taken_for_a_white_channel():
     trials = [foreign.observed(scenario(), number) for number in range(4)]
     assert score([(H, replace(obs, noise_var=obs.noise_var / 10)) for H, obs in trials]) < -30

@@ -92,10 +92,8 @@ def _looks_like_noise(found: Paths, comparison: Comparison, evidence: Evidence) 
         return True
     if evidence.stated_noise is None or evidence.excess(misfit, total_soaked(found.fit) if found.fit else 0) > 0:
         beams, stated = comparison.eigenbeams(peak.view), evidence.stated_noise
-        may_overrule = bool(stated) and not any(peak.view.shared)
-        flat = flat_profile(
-            beams.gains, beams.turned(peak.residual), stated, evidence.least_noise, WHITE_PRICE, may_overrule
-        )
+        shape = peak.view.shape if stated and not any(peak.view.shared) else None
+        flat = flat_profile(beams.gains, beams.turned(peak.residual), stated, evidence.least_noise, WHITE_PRICE, shape)
         if flat.white or flat.noise == stated:
             return False
     if peak.captured < TELLING_PEAK * evidence.threshold * misfit / evidence.size:

@@ -76,9 +76,9 @@ class Leftover:
         stated = None if evidence.stated_noise is None else evidence.stated_noise / self._unit
         floor = max(SINGLE_FLOOR, evidence.least_noise / self._unit)
         # The beams' colour can show a stated noise to be wrong, unless fitted gain errors have made that colour.
-        may_overrule = bool(stated) and not any(view.shared[:BAND])
+        shape = view.shape if stated and not any(view.shared[:BAND]) else None
         price = WHITE_PRICE if fit or stated is None else 0
-        self._flat = flat_profile(gains, self._data, stated, floor, price, may_overrule)
+        self._flat = flat_profile(gains, self._data, stated, floor, price, shape)
         self._floor = floor if stated is None or self._flat.noise != max(stated, floor) else 0.0
         self._delays: Reals = np.zeros(1)
         self._cell_delays: Reals = self._delays

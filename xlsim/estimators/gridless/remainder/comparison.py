@@ -11,10 +11,10 @@ from xlsim.estimators.gridless.explanation import Explanation, averaged
 from xlsim.estimators.gridless.paths.evidence import Evidence
 from xlsim.estimators.gridless.remainder.account import Account, Leftover
 from xlsim.estimators.gridless.remainder.beamspace import Beamspace
+from xlsim.estimators.gridless.remainder.dense import independent_share
 from xlsim.estimators.gridless.remainder.eigenbeams import Eigenbeams
 from xlsim.estimators.gridless.waves.fitting import Fit
 from xlsim.estimators.gridless.waves.view import BAND, PLAIN, RX, TX, View, with_profile
-from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Reals
 
 # Dense multipath has peaks too, so paths are listed only if they do better by this many nats.
@@ -82,7 +82,7 @@ class Comparison:
         """
         costs, prices = np.array([(each.cost, each.price) for each in accounts]).T
         if len(accounts) > 1:
-            share = _independent_share(self._measurements.reshape(self._view.shape))
+            share = independent_share(self._measurements.reshape(self._view.shape))
             costs[0] = costs[1:].min() + (share * (costs[0] - costs + prices) - prices)[1:].max()
         return np.asarray(costs)
 
@@ -91,13 +91,3 @@ class Comparison:
         noiseless = Evidence(self._measurements, 0.0, self._evidence.threshold)
         explanation = self._new_leftover(self._view, None, noiseless).dense.explain()
         return replace(explanation, error=explanation.error + self._view.unseen)
-
-
-def _independent_share(data: Complexes) -> float:
-    """Of the measurements between two arrays: a matrix of rank r holds only about r·(rows + columns) numbers."""
-    share = 1.0
-    for axis in (RX, TX) if min(data.shape[:2]) > 1 else ():
-        matrix = data.swapaxes(0, axis).reshape(data.shape[axis], -1)
-        rank = energy(matrix) ** 2 / energy(matrix @ matrix.conj().T)
-        share = min(share, rank * sum(matrix.shape) / matrix.size)
-    return share

@@ -12,7 +12,9 @@ import numpy as np
 
 from xlsim.estimators.gridless.paths.evidence import EXCESS
 from xlsim.estimators.gridless.waves.band import Band
+from xlsim.estimators.gridless.waves.view import RX, TX
 from xlsim.physics.blocks import hermitian
+from xlsim.physics.metrics import energy
 from xlsim.physics.ndarrays import Complexes, Indices, Reals
 from xlsim.search.precision import squared_magnitude
 
@@ -90,22 +92,42 @@ class Dense:
 
 
 def flat_profile(
-    gains: Reals, data: Complexes, stated: float | None, floor: float, price: float, may_overrule: bool = False
+    gains: Reals,
+    data: Complexes,
+    stated: float | None,
+    floor: float,
+    price: float,
+    shape: tuple[int, ...] | None = None,
 ) -> Dense:
-    """σ² and w by maximum likelihood. Only unequal λ tell them apart, and w > 0 must gain its `price`."""
+    """σ² and w by maximum likelihood. Only unequal λ tell them apart, and w > 0 must gain its `price`.
+
+    Args:
+        shape: The data's, with an axis for each end, if their colour may show the `stated` noise to be wrong.
+    """
     relative = np.maximum(gains.ravel() / gains.mean(), 1e-9)
     _, bins, counts = np.unique(np.rint(4 * np.log(relative)), False, True, True)
     colours = 1 + RATIOS[:, None] * (np.bincount(bins, relative) / counts)
     energies = (np.bincount(bins, np.vecdot(data, data).real) / colours).sum(axis=1)
     noises = np.maximum([energies / data.size, np.full(len(RATIOS), stated or 0)], floor)
     costs = energies / noises + data.size * np.log(noises) + data.shape[1] * np.log(colours) @ counts
-    costs += price * (RATIOS > 0) + np.array(
-        [[0], [math.inf]] if stated is None else [[OVERRULING * data.shape[1]], [0]]
-    )
-    costs[0] += 0 if stated is None or may_overrule else math.inf
-    best = np.unravel_index(costs.argmin(), costs.shape)
+    costs += price * (RATIOS > 0)
+    gained, needed = costs[1].min() - costs[0].min(), OVERRULING * data.shape[1]
+    # In a matrix of low rank, a few numbers can give all the beams such a colour.
+    is_overruled = shape and gained > needed and gained * independent_share(data.reshape(shape)) > needed
+    row = 0 if stated is None or is_overruled else 1
+    best = row, costs[row].argmin()
     noise, ratio = float(noises[best]), float(RATIOS[best[1]])
     return Dense(noise, noise * ratio / float(gains.mean()), np.zeros((data.shape[1], 0), complex), np.zeros(0))
+
+
+def independent_share(data: Complexes) -> float:
+    """Of the measurements between two arrays: a matrix of rank r holds only about r·(rows + columns) numbers."""
+    share = 1.0
+    for axis in (RX, TX) if min(data.shape[:2]) > 1 else ():
+        matrix = data.swapaxes(0, axis).reshape(data.shape[axis], -1)
+        rank = energy(matrix) ** 2 / energy(matrix @ matrix.conj().T)
+        share = min(share, rank * sum(matrix.shape) / matrix.size)
+    return share
 
 
 def strongest_delay(band: Band, data: Complexes) -> float:
