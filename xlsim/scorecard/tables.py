@@ -23,7 +23,7 @@ KEY = (
     "A comparison is the paired difference in mean error, in dB, with its 95% interval. Negative is better, and a "
     "tie's interval spans zero. The error is the NMSE, unless a case's table names another. At each SNR, the best "
     "method is the one against which the verdict is worst. A trained method has learned from other channels of the "
-    "case's kind. A time ratio below 1 is faster."
+    "case's kind; where there are none, lmmse is white and untrained. A time ratio below 1 is faster."
 )
 _SNRS = [f"SNR {snr} dB" for snr in SNRS_DB]
 
