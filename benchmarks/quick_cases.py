@@ -11,10 +11,11 @@ import numpy as np
 import xlsim
 from benchmarks import foreign
 from benchmarks.accuracy import ONE_PATH, PANELS
+from benchmarks.measuring import ROOT
 from xlsim.physics.observation import observe
 from xlsim.scorecard.suite import CASES
 
-SECOND_SUITE = Path(__file__).parents[1] / "configs" / "suite"
+SECOND_SUITE = ROOT / "configs" / "suite"
 USER = {"antennas": 1}
 ORTHOGONAL = {"pilots.design": "orthogonal"}
 # Trials at each SNR; fewer where they take long.

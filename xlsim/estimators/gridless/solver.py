@@ -63,12 +63,13 @@ def _explained(found: Paths, pursuit: Pursuit, comparison: Comparison, evidence:
             accounts.append(replace(account, explain=plain) if is_noise and each is whole else account)
 
     needs_clusters = not (is_noise and sharp is fit)
-    clustered = [leftover(sharp).clustered] if needs_clusters else []
-    if evidence.is_small and (sharp or not needs_clusters):
-        clustered.append(leftover(None).clustered)
-    # Through few beams, rays can pass for sharp paths.
-    if evidence.is_small and needs_clusters and sharp and len(sharp.seen) > 1:
-        clustered.append(leftover(sharp.with_waves([sharp.waves[int(sharp.energies.argmax())]])).clustered)
+    beside_clusters = [sharp] if needs_clusters else []
+    if evidence.is_small:
+        beside_clusters.append(None)
+        # Through few beams, rays can pass for sharp paths.
+        if needs_clusters and sharp and len(sharp.seen) > 1:
+            beside_clusters.append(sharp.with_waves([sharp.waves[int(sharp.energies.argmax())]]))
+    clustered = [leftover(each).clustered for each in dict.fromkeys(beside_clusters)]
     accounts += filter(None, [*clustered, leftover(None).one_cluster])
     return comparison.average(accounts, strong or fit)
 

@@ -38,6 +38,6 @@ def _error(finder: PeakFinder, fit: Fit, evidence: Evidence) -> float:
     missing = finder.density(fit.noise) * even**2 / 4
     if evidence.stated_noise:
         # The residual's excess counts as much as it is likely to be more than the noise's own scatter.
-        excess = max(fit.misfit / evidence.stated_noise - evidence.size + soaked, 0)
+        excess = max(evidence.excess(fit.misfit, soaked, deviations=0), 0) / evidence.stated_noise
         missing += excess * expit(excess**2 / (2 * evidence.size) + LEAST_ODDS)
     return float((soaked + missing) * fit.noise * fit.view.unseen)
